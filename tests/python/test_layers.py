@@ -22,6 +22,7 @@ LAYERS = [  # from the top down; the parts of one layer do not import each other
     {"samplers", "baselines", "plots"},
     {"running"},
     {"inputs"},
+    {"patterns"},
     {"core"},
     {"errors"},
 ]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.followup import followups
+from ..inputs.columns import followups
 from ..inputs.ids import R_ROW_NAMES
 from .serial import DOUBLE, LIST, LOGICAL, NA_INTEGER, RAW, STRING, RObject
 

@@ -1,4 +1,4 @@
-"""Let pickle and joblib open what release 0.1.0 made: they name each class by its module."""
+"""Let pickle and joblib open what earlier releases made: they name each class by its module."""
 
 import sys
 from importlib import import_module
@@ -7,12 +7,13 @@ from typing import Any
 
 from .saved_forms import FORMS, Form
 
-# A module of that release → where its classes are now. Those of models are in FORMS.
+# A module of such a release → where its classes are now. Those of models are in FORMS.
 _MOVED = {
     "result": "results.result",
     "calibration": "evaluation.calibration",
     "comparison": "evaluation.comparison",
     "simulate": "evaluation.simulate",
+    "inputs.followup": "inputs.columns",
     "models.torch_density": "models.table.torch_density",
 }
 _MODELS = "context discrete_flow discrete_table encoder flow genotypes hmm mdn mixture paper_flow"

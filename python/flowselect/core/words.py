@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 
 
+class Caution(str):
+    """A note that is shown as a warning: if its reading is wrong, so is the result."""
+
+
 def as_text(label: Any) -> str:
     """A label as the user would write it: 7.0 is "7"."""
     if isinstance(label, float | np.floating) and float(label).is_integer():

@@ -12,7 +12,7 @@ from ..core.options import Options
 from ..core.study import Study, Trait
 from ..errors import FlowselectWarning, InputError
 from ..inference.multiplicity import q_values
-from ..inputs.kinds import asked_kinds
+from ..inputs.traits import asked_kinds
 from ..results.arguments import kinds_of, study_and_options
 from ..results.report import bullets, tabulate, wrap
 from ..results.result import Result

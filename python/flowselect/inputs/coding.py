@@ -1,16 +1,20 @@
-"""Turn numbers in any of the usual codings into calls from 0 to the ploidy."""
+"""Turn numbers or letters, in any of the usual codings, into calls from 0 to the ploidy."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..core.study import MISSING
 from ..core.words import count, quoted
 from ..errors import InputError
+from ..patterns.linkage import closest_linkage, columns_of
 from .calls import spans
-from .linkage import closest_linkage, columns_of
 from .memory import require_memory
 
 MISSING_CODES = (-1, -9, -99, -127, -999, 5, 9)
@@ -264,3 +268,156 @@ def _blocks(
         for code in missing:
             block = np.where(block == code, np.nan, block)
         yield place, block
+
+
+MOST_COPIES = 12
+UNSTATED = 0  # the ploidy of a bare dosage
+
+_COPIES = np.concatenate([np.arange(MOST_COPIES + 1), *map(np.arange, range(2, MOST_COPIES + 2))])
+_PLOIDY = np.repeat(np.arange(MOST_COPIES + 1), [MOST_COPIES + 1, *range(2, MOST_COPIES + 2)])
+
+
+def pack(copies: Any, ploidy: Any) -> Any:
+    return copies + (ploidy > 0) * (MOST_COPIES + ploidy * (ploidy + 1) // 2)
+
+
+def unpack(packed: np.ndarray, notes: list[str]) -> int:
+    """Turn packed calls (markers × samples) into calls, in place, and return their ploidy.
+
+    It is the commonest above 1. Calls of another are rescaled, and heterozygotes stay so.
+    """
+    parts = list(spans(*packed.shape))
+    cells = sum(np.bincount(packed[part].view(np.uint8).ravel(), minlength=256) for part in parts)
+    cells = np.asarray(cells)[: len(_COPIES)]
+    by_ploidy = np.bincount(_PLOIDY, cells).astype(int)
+    if by_ploidy[2:].any():
+        ploidy = MOST_COPIES - int(by_ploidy[:1:-1].argmax())
+    else:
+        ploidy = max(2, 2 * -(-highest_dosage(packed) // 2))
+    scaled = np.rint(_COPIES * ploidy / np.maximum(_PLOIDY, 1))
+    mixed = (_COPIES > 0) & (_COPIES < _PLOIDY)
+    calls = np.where(_PLOIDY == UNSTATED, _COPIES, scaled.clip(mixed, ploidy - mixed))
+    lookup = np.full(256, MISSING, dtype=np.int8)
+    lookup[: len(calls)] = calls
+    for part in parts:
+        packed[part] = lookup[packed[part].view(np.uint8)]
+    if ploidy > 2:
+        notes.append(ploidy_note(ploidy))
+    if by_ploidy[1]:
+        notes.append(f"Read {count(by_ploidy[1], 'haploid call')} as homozygous.")
+    if others := by_ploidy[2:].sum() - by_ploidy[ploidy]:
+        notes.append(
+            f"Rescaled {count(others, 'call')} of another ploidy to go from 0 to {ploidy}."
+        )
+    return ploidy
+
+
+def highest_dosage(packed: np.ndarray) -> int:
+    return max(
+        int(np.max(block, initial=0, where=block <= MOST_COPIES))
+        for block in (packed[part] for part in spans(*packed.shape))
+    )
+
+
+_HETEROZYGOTES = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC"}  # IUPAC
+_NO_CALL = {"", "N", "NN", "NA", "NAN", "N/A", "NC", "X", "XX", "Z", "U", "00", "--", "-", "?", "."}
+_ALLELES = set("ACGTBDI+-")
+_ANY_HETEROZYGOTE = ("H", "H")  # as in the A/H/B of crosses
+_INDEL_HETEROZYGOTE = ("0", "-")  # TASSEL's 0: a gap, and the marker's other allele
+
+
+class NotACall(ValueError):
+    """Carries the text that is not a genotype."""
+
+
+def letter_calls(
+    codes: np.ndarray, spellings: Sequence[str], listed: Sequence[str] = ()
+) -> tuple[np.ndarray, str | None]:
+    """One marker's packed calls and its counted allele, from each sample's number in `spellings`.
+
+    A negative number is a missing call. Every allele but one is counted. That one is the first of
+    the `listed` alleles, or else the first in the alphabet, or else, of three or more, the
+    commonest.
+    """
+    gap_is_allele = "-" in listed or "+" in spellings
+    genotypes = _resolved([_alleles(spelling, gap_is_allele) for spelling in spellings], listed)
+    copies: Counter[str] = Counter()
+    carriers = np.bincount(codes[codes >= 0], minlength=len(genotypes)).tolist()
+    for genotype, times in zip(genotypes, carriers, strict=True):
+        for allele in genotype if times else ():
+            copies[allele] += times
+    alleles = sorted(copies)
+    if listed and (listed[0] in copies or set(alleles) <= set(listed)):
+        alleles = list(dict.fromkeys([*listed, *alleles]))
+        if len(copies) > 1:  # real files list alleles that their calls do not have
+            alleles = [allele for allele in alleles if allele in copies]
+    elif len(alleles) > 2:
+        alleles.sort(key=lambda allele: -copies[allele])
+    calls = [
+        pack(len(g) - g.count(alleles[0]), len(g)) if g and alleles else MISSING for g in genotypes
+    ]
+    return np.array([*calls, MISSING], dtype=np.int8)[codes], ",".join(alleles[1:]) or None
+
+
+def table_calls(table: pd.DataFrame) -> tuple[np.ndarray, list[str | None]]:
+    """Packed calls (markers × samples) and counted alleles."""
+    calls = np.empty(table.shape[::-1], dtype=np.int8)
+    counted = []
+    for j, (name, column) in enumerate(table.items()):
+        codes, spellings = pd.factorize(column)
+        try:
+            for spelling in spellings:
+                is_number = not isinstance(spelling, str) or spelling.strip() == "0"
+                if is_number and not (spelling == "0" and "+" in spellings):
+                    raise NotACall(spelling)
+            calls[j], allele = letter_calls(codes, list(spellings))
+        except NotACall as error:
+            raise NotGenotypes(
+                f"{quoted(error.args[0])} in column {quoted(name)} is not a genotype"
+            ) from None
+        counted.append(allele)
+    return calls, counted
+
+
+def is_letter_call(text: str) -> bool:
+    try:
+        _alleles(text, False)
+    except NotACall:
+        return False
+    return True
+
+
+def _resolved(genotypes: list[tuple[str, ...]], listed: Sequence[str]) -> list[tuple[str, ...]]:
+    """With the alleles filled in where a call says only that it is a heterozygote."""
+    if _ANY_HETEROZYGOTE not in genotypes and _INDEL_HETEROZYGOTE not in genotypes:
+        return genotypes
+    seen = sorted({allele for genotype in genotypes for allele in genotype} - {"H", "0"})
+    both = next((tuple(a) for a in (seen, listed) if len(a) == 2), ("A", "B"))
+    present = next(allele for allele in (*seen, *listed, "+") if allele != "-")
+    meanings: dict[tuple[str, ...], tuple[str, ...]]
+    meanings = {_ANY_HETEROZYGOTE: both, _INDEL_HETEROZYGOTE: (present, "-")}
+    return [meanings.get(genotype, genotype) for genotype in genotypes]
+
+
+@lru_cache(maxsize=4096)
+def _alleles(spelling: str, gap_is_allele: bool) -> tuple[str, ...]:
+    """The alleles of a call, or none if it is missing."""
+    text = spelling.strip().upper()
+    if gap_is_allele and text in ("-", "--", "0"):
+        return _INDEL_HETEROZYGOTE if text == "0" else ("-", "-")
+    if text in _NO_CALL or text == "0":
+        return ()
+    if text == "H":
+        return _ANY_HETEROZYGOTE
+    alleles = re.split(r"[/|:_ ]", text)
+    if len(alleles) == 1:
+        alleles = list(_HETEROZYGOTES.get(text, text * 2 if len(text) == 1 else text))
+        if len(alleles) % 2 or len(set(alleles) - {"N"}) > 2:  # a word, or a sequence
+            raise NotACall(spelling)
+    unknown = {"N", ".", "?"} & set(alleles) or (set(alleles) == {"-"} and not gap_is_allele)
+    spelled = all(a and set(a) <= _ALLELES | set("N.?") for a in alleles)
+    if unknown and (spelled or len(alleles) == 2):
+        return ()
+    if len(alleles) <= MOST_COPIES and (spelled or re.fullmatch(r"\d([/|]\d)+", text)):
+        return tuple(alleles)
+    raise NotACall(spelling)

@@ -1,7 +1,7 @@
 """What a column holds: numbers, dates, classes or censored times. Every route decides it here."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -10,12 +10,9 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from ..core.words import as_text, natural_key, quoted
+from ..core.words import Caution, as_text, count, listing, natural_key, quoted
 from ..errors import InputError
-from .classes import class_names
-from .dates import is_date, read_dates
-from .files.numbers import is_gap, is_number, read_numbers
-from .followup import Followup
+from .sheets.cells import is_date, is_gap, is_number, read_dates, read_numbers
 
 _REMARK_HEADER = re.compile(r"(remark|comment|note|observation|bemerkung|remarque)(s|en)?", re.I)
 _GROUPING_HEADER = re.compile(
@@ -150,3 +147,102 @@ def _row(column: pd.Series, row: int) -> str:
     if isinstance(column.index, pd.RangeIndex):
         return f"row {column.index[row] + 1}"
     return f"the row of {quoted(column.index[row])}"
+
+
+@dataclass(frozen=True, slots=True)
+class Followup:
+    """A time, and whether the event was seen then. As one cell, the two move together."""
+
+    time: float
+    event: bool
+
+    def __repr__(self) -> str:
+        return f"{self.time:g}{'' if self.event else '+'}"
+
+
+def followups(times: np.ndarray, events: np.ndarray) -> np.ndarray:
+    """An array of cells, with None where either part is NaN."""
+    cells = np.full(len(times), None, dtype=object)
+    for row in np.flatnonzero(~np.isnan(times + events)):
+        cells[row] = Followup(float(times[row]), bool(events[row]))
+    return cells
+
+
+_DASHES = {"-", "--"}
+_ANSWERS = {"none", "null", "Na"}  # gaps among numbers, but a dose, an allele and an element
+_INITIALS = ({"y", "n"}, {"m", "f"}, {"t", "f"})
+_GENOTYPE = re.compile(r"(?:(\w+)[/|]?\1 ?)+|\w")  # as Aa, Wx/wx, AaBb, or one allele
+
+
+def class_names(cells: Counter[str], what: str, notes: list[str]) -> dict[str, str]:
+    """The class of each label that is not a gap. `cells` counts the rows of each label."""
+    labels = {label for label in cells if not is_gap(label) or _is_answer(label)}
+    if len(labels) < 2 or any("+" in label for label in labels):  # a dash then says "absent"
+        labels |= _DASHES & set(cells)
+    spellings = defaultdict(list)
+    for label in sorted(labels, key=lambda label: (-cells[label], label)):
+        spellings[_folded(label)].append(label)
+    names = {label: label for label in labels}
+    for key, alike in spellings.items():
+        case_counts = _GENOTYPE.fullmatch(key) and set(spellings) not in _INITIALS
+        if len(alike) > 1 and len(spellings) > 1 and not case_counts:
+            names |= dict.fromkeys(alike, alike[0])
+            notes.append(f"{what} has the spellings {listing(alike)}, read as one label.")
+    return names
+
+
+def note_lookalikes(levels: list[str], what: str, notes: list[str]) -> None:
+    """Labels such as "Aa" and "aa" are two, but "B" and "b" may be one."""
+    alike = defaultdict(list)
+    for level in levels:
+        alike[_folded(level)].append(level)
+    if similar := next((group for group in alike.values() if len(group) > 1), None):
+        notes.append(
+            f"{what} has labels that look alike and were kept apart: {listing(similar)}. Spell "
+            "them the same if they are one."
+        )
+
+
+def _folded(label: str) -> str:
+    return normalize("NFKC", label).casefold().rstrip(". ")
+
+
+def _is_answer(label: str) -> bool:
+    return label != "NULL" and bool({label, label.lower()} & _ANSWERS)  # SQL writes NULL
+
+
+CODES = (-9999, -999.9, -999, -99.9, -99, -9, 9, 99, 999, 9999)
+
+
+def without_codes(column: Column, what: str, notes: list[str]) -> Column:
+    """A code that cannot be a measurement becomes a gap. One that only stands out is named."""
+    values = column.values
+    coded = np.isin(values, CODES)
+    if column.levels is not None or column.dated or not coded.any():
+        return column
+    others = values[~coded & ~np.isnan(values)]
+    if len(distinct := np.unique(others)) < 2:
+        return column
+    low, high = distinct[[0, -1]]
+    for code, times in zip(*np.unique(values[coded], return_counts=True), strict=True):
+        if code < 0 and (low >= 0 or (code < -900 and low > code / 2)):
+            notes.append(f"{what} has {count(times, 'value')} of {code:g}, read as missing.")
+            values = np.where(values == code, np.nan, values)
+            continue
+        apart = max(low - code, code - high) > (high - low) / 2
+        heaped = times >= 5 and len(distinct) > 0.9 * len(others)
+        if times > 1 and (apart or heaped) and not _reached(code, values):
+            notes.append(
+                Caution(
+                    f"{what} has {count(times, 'value')} of {code:g}, unlike its others "
+                    f"({low:g} to {high:g}). They were used as numbers: write NA if they stand "
+                    "for missing values."
+                )
+            )
+    return replace(column, values=values)
+
+
+def _reached(code: float, values: np.ndarray) -> bool:
+    """Whether evenly spaced scores, such as 1, 5 and 9, lead up to the code."""
+    steps = np.diff(np.unique(values[~np.isnan(values)]))
+    return abs(code) == 9 and bool((steps == steps[0]).all())

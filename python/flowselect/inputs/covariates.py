@@ -5,14 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..core.words import count, listing, quoted
+from ..core.words import Caution, count, listing, quoted
 from ..errors import InputError
-from .cautions import Caution
-from .classes import note_lookalikes
-from .codes import without_codes
-from .columns import Column, is_grouping_header, read_column, require_uncensored
-from .dates import date_text
+from .columns import (
+    Column,
+    is_grouping_header,
+    note_lookalikes,
+    read_column,
+    require_uncensored,
+    without_codes,
+)
 from .memory import require_memory
+from .sheets.cells import date_text
 
 _ROWS_PER_LABEL = 10  # dates that repeat this often are those of batches
 

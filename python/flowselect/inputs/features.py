@@ -1,25 +1,29 @@
-"""Decide whether X is a Panel or a Table, and trim it to what can be tested."""
+"""Read X as a Panel or a Table, trim it to what can be tested, and group it."""
 
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
-from ..core.study import Panel, Table
-from ..core.words import count, listing
+from ..core.study import Panel, Study, Table
+from ..core.words import as_text, count, listing
 from ..errors import InputError
-from .calls import ArrayCalls, varying
+from .calls import ArrayCalls, as_floats, varying
 from .coding import dosage_calls
-from .files.common import Loaded
-from .files.formats import load, paths_in
-from .files.marker_rows import from_marker_rows
-from .frames import as_pandas
-from .genotypes import Genotypes
-from .ids import has_ids, labels, require_unique
+from .formats import load, paths_in
+from .formats.common import Loaded
+from .formats.delimited import from_marker_rows
+from .formats.tables import read_labels
+from .frames import as_matrix, as_pandas, default_names, sample_index
+from .genotypes import Genotypes, from_matrix, maps_the_rows
+from .ids import has_ids, labels, locate, require_unique
 from .markers import in_map_order, map_from_table
-from .matrix import as_matrix, sample_index
-from .panels import from_matrix, maps_the_rows
+from .memory import require_memory
+from .sheets.text import existing, is_path
 from .sides import map_table
 
 
@@ -119,3 +123,105 @@ def _keep(varies: np.ndarray, names: list[str], noun: str, notes: list[str]) -> 
             f"{listing(constant)}."
         )
     return np.flatnonzero(varies)
+
+
+def read_genotypes(
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]], markers: Any = None
+) -> Genotypes:
+    """Read PLINK .bed, .pgen or .raw, VCF, BCF, BGEN, HapMap, BIMBAM, or a table of calls.
+
+    The counted allele is A1 in PLINK files, ALT in a VCF, and the second one listed in HapMap.
+    Dosages are rounded to calls.
+
+    Args:
+        path: The file, or a list with one per chromosome. Text may be compressed.
+        markers: A map, as a table or a path, for a file that has none or to replace its own.
+
+    Examples:
+        >>> nam = flowselect.simulate_nam(n_families=3, n_chromosomes=2, n_qtl=2)
+        >>> nam.geno.to_csv("calls.csv")
+        >>> flowselect.read_genotypes("calls.csv").calls.shape
+        (300, 120)
+    """
+    if not paths_in(path):
+        raise InputError("`path` must be the path of a file, or a list of paths.")
+    notes: list[str] = []
+    source = read_features(path, markers, True, notes, what="`path`")
+    panel = source.features
+    assert isinstance(panel, Panel)
+    n_samples, n_markers = panel.calls.shape
+    require_memory(
+        5 * n_samples * n_markers,
+        f"{path}, as a table of {n_samples:,} samples and {n_markers:,} markers,",
+        "Pass the path to `select()`, which does not need the table.",
+    )
+    values = as_floats(panel.calls.read(np.arange(n_markers))).T
+    calls = pd.DataFrame(values, source.samples, panel.markers.index.rename(None), copy=False)
+    return Genotypes(calls, panel.markers, notes, panel.ploidy)
+
+
+def read_groups(groups: Any, names: list[str], study: Study, notes: list[str]) -> pd.Series:
+    """Labels for the study's features. A plain sequence follows `names`, the columns of X."""
+    if is_path(groups):
+        groups = read_labels(existing(groups, "`groups`"), names, notes)
+    given = _as_series(groups)
+    if has_ids(given.index):
+        features = labels(given.index)
+        if given.index.dtype.kind in "iu" and names == default_names(len(names)):
+            features = [f"x{j}" for j in features]  # column numbers
+        require_unique(features, "`groups`", "features", "Put each feature in one group.")
+        rows, _ = locate(names, features)
+        if (rows < 0).all():
+            raise InputError(
+                f"`groups` names none of the columns of `X`: it has {listing(features)}, "
+                f"and `X` has {listing(names)}. Name each label by its feature."
+            )
+        if unknown := [features[i] for i in np.setdiff1d(np.arange(len(features)), rows)]:
+            notes.append(
+                f"`groups` has {count(len(unknown), 'feature')} not in `X`: {listing(unknown)}."
+            )
+    elif len(given) == len(names):
+        rows = np.arange(len(names))
+    else:
+        raise InputError(
+            f"`groups` has {count(len(given), 'label')} and `X` has {count(len(names), 'column')}. "
+            "Give one label per column, or name the labels by feature."
+        )
+    texts = [None if pd.isna(label) or label == "" else as_text(label) for label in given]
+    found = pd.Series(np.array([*texts, None], dtype=object)[rows], names, dtype=object)
+    for factor, columns in study.indicators.items():  # its columns cannot be tested apart
+        theirs = list(found[columns].dropna().unique())
+        found.loc[factor] = " + ".join(theirs) or None
+        found[found.isin(theirs)] = found[factor]
+    found = found.loc[study.features.names]
+    if len(alone := found.index[found.isna()]):
+        notes.append(
+            f"`groups` has no label for {count(len(alone), 'feature')}, each tested on its own: "
+            f"{listing(alone)}."
+        )
+        taken = set(texts)
+        found.loc[alone] = [f"{name} (alone)" if name in taken else name for name in alone]
+    return found
+
+
+def _as_series(groups: Any) -> pd.Series:
+    if isinstance(groups, pd.DataFrame) and groups.shape[1] in (1, 2):
+        return groups.iloc[:, -1].set_axis(
+            groups.iloc[:, 0] if groups.shape[1] == 2 else groups.index
+        )
+    if isinstance(groups, Mapping):
+        if any(map(is_list_like, groups.values())):  # label → its features
+            members = {k: v if is_list_like(v) else [v] for k, v in groups.items()}
+            pairs = [(feature, label) for label, group in members.items() for feature in group]
+            return pd.Series([label for _, label in pairs], [feature for feature, _ in pairs])
+        return pd.Series(groups)
+    if isinstance(groups, pd.Series):
+        return groups
+    if is_list_like(groups, allow_sets=False) and not isinstance(groups, pd.DataFrame):
+        groups = list(groups)
+        if not any(map(is_list_like, groups)):
+            return pd.Series(groups, dtype=object)
+    raise InputError(
+        "`groups` must give one label per feature: a sequence in the order of `X`'s columns, or "
+        "labels named by feature."
+    )

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.chromosomes import chromosome_key, match_chromosomes
 from ..core.words import count, listing, quoted
 from ..errors import InputError
-from .chromosomes import chromosome_key, match_chromosomes
 from .columns import encode
-from .files.gff import GENE_TYPE, read_gff
-from .files.text import existing, is_path
+from .formats.gff import GENE_TYPE, read_gff
 from .frames import as_frame
 from .ids import labels
+from .sheets.text import existing, is_path
 
 _HEADERS = {
     "gene": "gene genename symbol name geneid genestableid id",

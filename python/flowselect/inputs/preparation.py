@@ -10,22 +10,25 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from ..core.study import Kind, Panel, Study, Table, Trait
-from ..core.words import count, listing, quoted
+from ..core.words import Caution, count, listing, quoted
 from ..errors import InputError
-from .cautions import notes_and_warnings
+from ..patterns.copies import merger_of
+from ..patterns.indicators import with_factors
+from ..patterns.sex import with_sex
 from .columns import Column
 from .covariates import design, incomplete, read_covariates
-from .features import Source, read_features, trim
+from .features import Source, read_features, read_groups, trim
 from .frames import as_frame, as_pandas
-from .groups import read_groups
-from .id_columns import linking_column
-from .ids import align, by_label, has_ids, labels, shared
-from .indicators import with_factors
-from .kinds import asked_kinds
-from .merging import merger_of
-from .sex import with_sex
+from .ids import align, by_label, has_ids, labels, linking_column, shared
 from .sides import Side, read_side
-from .traits import check_not_explained, note_unpaired_times, read_responses, read_trait, varying
+from .traits import (
+    asked_kinds,
+    check_not_explained,
+    note_unpaired_times,
+    read_responses,
+    read_trait,
+    varying,
+)
 
 Admit = Callable[[Panel, int], None]
 
@@ -267,7 +270,8 @@ def _study(
 
 
 def _with_notes(study: Study, notes: list[str]) -> Study:
-    study.notes, study.warnings = notes_and_warnings(notes)
+    study.notes = [note for note in notes if not isinstance(note, Caution)]
+    study.warnings = [str(note) for note in notes if isinstance(note, Caution)]
     return study
 
 

@@ -10,12 +10,11 @@ import pandas as pd
 from ..core.words import choices, listing, quoted
 from ..errors import InputError
 from .columns import is_grouping_header
-from .files.maps import read_map
-from .files.tables import read_samples
-from .files.text import existing, is_path
+from .formats.maps import read_map
+from .formats.tables import read_samples
 from .frames import as_frame
-from .id_columns import with_ids
-from .ids import locate
+from .ids import locate, with_ids
+from .sheets.text import existing, is_path
 
 
 @dataclass

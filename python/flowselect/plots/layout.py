@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..inputs.chromosomes import chromosome_key
+from ..core.chromosomes import chromosome_key
 from .panels import literal
 from .references import map_unit
 

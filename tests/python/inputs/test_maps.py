@@ -7,8 +7,8 @@ from genotype_writers import calls_of, write_bed, write_csv
 
 import flowselect
 from flowselect import InputError, read_genotypes
+from flowselect.core.chromosomes import match_chromosomes, merged_spellings
 from flowselect.inputs import prepare_features
-from flowselect.inputs.chromosomes import match_chromosomes, merged_spellings
 from flowselect.inputs.markers import position_unit
 
 X = pd.DataFrame([[0, 1, 2, 0], [1, 2, 0, 0], [2, 0, 1, 2]], columns=list("pqrs"))

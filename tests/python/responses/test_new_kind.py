@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import flowselect
-from flowselect.inputs import kinds as names
+from flowselect.inputs import traits as names
 from flowselect.responses import kinds as files
 
 

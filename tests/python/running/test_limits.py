@@ -10,7 +10,7 @@ import pytest
 import flowselect
 from flowselect.core import limits
 from flowselect.inputs import memory
-from flowselect.inputs.files import plink
+from flowselect.inputs.formats import plink
 from flowselect.running import kernels, threads
 
 GIB = 2**30

@@ -1,1 +1,0 @@
-"""Readers of genotype files and of the tables that people save."""

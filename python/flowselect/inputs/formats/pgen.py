@@ -1,0 +1,121 @@
+"""PLINK 2's .pgen, which stays on disk, through PLINK's own Pgenlib."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import pandas as pd
+
+from ...core.study import Panel
+from ...core.words import count
+from ...errors import InputError
+from ..calls import spans
+from ..coding import Rounding
+from ..markers import named_map
+from ..sheets.text import lines
+from .common import Loaded, StoredCalls, library, whole
+from .plink import annotations, companion, read_fam, sample_ids
+from .tables import FAM_COLUMNS
+
+_MISSING = -9
+_SEXES = {"m": "1", "male": "1", "f": "2", "female": "2"}
+
+
+@dataclass(frozen=True, eq=False)
+class PgenCalls(StoredCalls):
+    n_alleles: np.ndarray | None = field(default=None, repr=False)  # None if always two
+
+    def read(self, columns: np.ndarray) -> np.ndarray:
+        n_samples, n_markers = self.stored_shape
+        variants = self.columns[columns].astype(np.uint32)
+        calls = np.empty((len(variants), len(self.rows)), dtype=np.int8)
+        offsets = None
+        if self.n_alleles is not None:
+            offsets = np.append(0, self.n_alleles).cumsum().astype(np.uintp)
+        try:
+            with _pgenlib().PgenReader(
+                os.fsencode(self.path), n_samples, n_markers, allele_idx_offsets=offsets
+            ) as reader:
+                for span in spans(len(variants), n_samples, cells=2**18):
+                    ref = np.empty((span.stop - span.start, n_samples), dtype=np.float32)
+                    reader.read_dosages_list(variants[span], ref, allele_idx=0)
+                    ref = ref.take(self.rows, axis=1)
+                    calls[span] = Rounding()(np.where(ref == _MISSING, np.nan, 2 - ref))
+        except (RuntimeError, AssertionError, MemoryError) as error:
+            raise _unreadable(self.path, error) from None
+        return calls
+
+
+def read_pgen(path: Path, notes: list[str]) -> Loaded:
+    markers, n_alleles = _read_pvar(companion(path, ".pvar", ".pvar.zst", ".bim"), notes)
+    samples = _read_psam(companion(path, ".psam", ".fam"), notes)
+    several = int((n_alleles > 2).sum())
+    calls = PgenCalls(*whole(path, len(samples), len(markers)), n_alleles if several else None)
+    calls.read(np.array([len(markers) - 1]))  # so that a mismatched or short file fails now
+    notes.append(f"Calls count the ALT allele of {path.name}. Any dosages are rounded.")
+    if several:
+        notes.append(f"At {count(several, 'site')} with several ALT alleles, all are counted.")
+    traits = samples.drop(columns=[*FAM_COLUMNS, "SID"], errors="ignore")
+    about = annotations(samples).join(traits.mask(traits.isin(["-9", "NONE"])))
+    return Loaded(Panel(calls, sample_ids(samples, notes), markers), about)
+
+
+def _pgenlib() -> ModuleType:
+    return library("pgenlib", "Pgenlib", "PLINK 2 .pgen files")
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    return InputError(
+        f"{path} cannot be read: {' '.join(str(error).split()).rstrip('.')}. It is damaged, or the "
+        "three files are not one set. Copy or export them again."
+    )
+
+
+def _read_pvar(path: Path, notes: list[str]) -> tuple[pd.DataFrame, np.ndarray]:
+    try:
+        with _pgenlib().PvarReader(os.fsencode(path)) as pvar:
+            sites = [
+                (
+                    pvar.get_variant_id(j).decode(errors="replace"),
+                    pvar.get_variant_chrom(j).decode(errors="replace"),
+                    pvar.get_variant_pos(j),
+                    [pvar.get_allele_code(j, k) for k in range(1, pvar.get_allele_ct(j))],
+                )
+                for j in range(pvar.get_variant_ct())
+            ]
+    except RuntimeError as error:
+        raise _unreadable(path, error) from None
+    if not sites:
+        raise InputError(f"{path} has no variants. Export the files again.")
+    names, chromosome, position, alts = zip(*sites, strict=True)
+    counted = [b",".join(alleles).decode(errors="replace") for alleles in alts]
+    n_alleles = np.array([1 + len(alleles) for alleles in alts], dtype=np.uint8)
+    return named_map(names, chromosome, position, counted, notes), n_alleles
+
+
+def _read_psam(path: Path, notes: list[str]) -> pd.DataFrame:
+    """With all the columns of a .fam, of which a .psam needs only IID, and any further traits."""
+    header, rows = None, dict[int, list[str]]()
+    for number, line in enumerate(lines(path, notes), 1):
+        if line.startswith(("#FID", "#IID")) and not rows:
+            header = line[1:].split()
+        elif (cells := line.split()) and not line.startswith("#"):
+            if header is None:
+                return read_fam(path, notes)
+            if len(cells) < len(header):
+                raise InputError(
+                    f"{path}, line {number}: it has {count(len(cells), 'field')}, and the header "
+                    f"has {len(header)}. Correct the line, or export the files again."
+                )
+            rows[number] = cells[: len(header)]
+    if not rows or header is None or "IID" not in header or len(set(header)) < len(header):
+        raise InputError(
+            f"{path} needs one column named IID, and a row per sample. Export it again."
+        )
+    table = pd.DataFrame(list(rows.values()), list(rows), header, dtype=object)
+    traits = [name for name in header if name not in (*FAM_COLUMNS, "SID")]
+    absent = {"FID": "0", "SEX": "0", "PHENOTYPE": table[traits[0]] if traits else "NA"}
+    table = table.assign(**{name: cells for name, cells in absent.items() if name not in header})
+    return table.assign(SEX=[_SEXES.get(sex.lower(), sex) for sex in table.SEX])

@@ -1,0 +1,228 @@
+"""VCF 4.0 to 4.4, and BCF. Text is parsed here, as htslib ends the process on some slips."""
+
+import re
+import subprocess
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.study import MISSING, Panel
+from ...core.words import count, quoted
+from ...errors import InputError
+from ..calls import ArrayCalls
+from ..coding import MOST_COPIES, Rounding, highest_dosage, pack, unpack
+from ..ids import require_unique
+from ..markers import named_map
+from ..memory import require_memory
+from ..sheets.text import lines, require_room
+from .common import Loaded, library
+from .vcf_cells import meaning, spellings_of
+
+_FIXED_COLUMNS = 9
+_BATCH_BYTES = 2**18
+_FIELDS = ("GT", "DS", "GP")  # the first that has any call is used
+_REMARKS = {
+    "multiple": "At {} with several ALT alleles, all of them are counted.",
+    "DS": "At {} with no GT calls, the dosage was used.",
+    "GP": "At {} with no GT calls, the dosage was worked out from GP.",
+    "filtered": "Kept {} that did not pass FILTER. Remove them first if they are unreliable.",
+    "empty": "At {} with no GT, DS or GP field, all calls are missing.",
+}
+
+
+class _Header(NamedTuple):
+    samples: list[str]
+    may_be_phred: bool
+
+
+class _Record(NamedTuple):
+    place: str
+    n_alleles: int
+    keys: list[str]
+    cells: str
+
+
+@dataclass
+class _Tally:
+    """What the records say besides their calls."""
+
+    sites: list[tuple[str, str, int, str]] = field(default_factory=list)
+    remarks: Counter[str] = field(default_factory=Counter)
+    rounding: Rounding = field(default_factory=lambda: Rounding(MOST_COPIES))
+
+
+def read_vcf(path: Path, notes: list[str]) -> Loaded:
+    columns = next((line for line in lines(path, []) if not line.startswith("##")), "")
+    require_room(path, len(columns.split()), 2)
+    numbered = ((f"{path}, line {n}", line) for n, line in enumerate(lines(path, notes), 1))
+    return read_records(path, numbered, notes)
+
+
+def read_records(path: Path, text: Iterable[tuple[str, str]], notes: list[str]) -> Loaded:
+    """`text` has each line of a VCF, after its place for errors."""
+    tally, samples, blocks, n_cells = _Tally(), list[str](), [], 0
+    for header, records in _batches(path, text, tally):
+        samples = samples or header.samples
+        blocks.append(_in_order(_packed_calls(records, header, tally), header, samples, records))
+        n_cells += blocks[-1].size
+        if len(blocks) % 256 == 0:
+            require_memory(n_cells, str(path), "Convert it to .bed, which is read in pieces.")
+    if not blocks:
+        raise InputError(f"{path} has no variants. Export it again.")
+    if tally.remarks["empty"] == len(tally.sites):
+        raise InputError(f"{path} has no GT, DS or GP fields. Call the genotypes first.")
+    calls = np.concatenate(blocks)
+    blocks.clear()
+    notes.append(f"Calls count the ALT allele of {path.name}.")
+    top = highest_dosage(calls) if tally.remarks["DS"] else 0
+    n_beyond = sum(int(np.count_nonzero((row > 2) & (row <= top))) for row in calls[: top and None])
+    tally.rounding.ploidy = ploidy = unpack(calls, notes)
+    if top > ploidy or 0 < 1000 * n_beyond < tally.remarks["DS"] * len(samples):
+        raise InputError(
+            f"{path} has {count(n_beyond, 'dosage')} above 2, up to {top}, and the other calls do "
+            "not bear that ploidy out. Correct them, or write . if they are missing."
+        )
+    notes += [
+        say.format(count(n, "site")) for k, say in _REMARKS.items() if (n := tally.remarks[k])
+    ]
+    notes += tally.rounding.notes()
+    names, chromosome, position, alleles = zip(*tally.sites, strict=True)
+    markers = named_map(names, chromosome, position, alleles, notes)
+    return Loaded(Panel(ArrayCalls(calls), samples, markers, ploidy))
+
+
+def _batches(
+    path: Path, text: Iterable[tuple[str, str]], tally: _Tally
+) -> Iterator[tuple[_Header, list[_Record]]]:
+    """A few records at a time. Files that were joined end to end have several headers."""
+    header, may_be_phred, records, size = None, True, list[_Record](), 0
+    for place, line in text:
+        line = line.strip()
+        is_columns = line.startswith("#CHROM")
+        if header and records and (is_columns or size > _BATCH_BYTES):
+            yield header, records
+            records, size = [], 0
+        if is_columns:
+            header = _Header(_samples(line, path), may_be_phred)
+        elif line.startswith(("#", '"#')):
+            if version := re.match(r"##fileformat=VCFv(\d\.\d)", line):
+                may_be_phred = version[1] < "4.3"
+        elif line and header:
+            records.append(_record(line, place, len(header.samples), tally))
+            size += len(line)
+    if header is None:
+        raise InputError(f"{path} has no #CHROM line, so it is not a whole VCF. Export it again.")
+    if records:
+        yield header, records
+
+
+def _samples(line: str, path: Path) -> list[str]:
+    samples = [name.strip() for name in line.split("\t" if "\t" in line else None)][_FIXED_COLUMNS:]
+    if not samples:
+        raise InputError(f"{path} lists sites but no samples. Export it with genotypes.")
+    require_unique(samples, str(path), "sample IDs", "Keep one column per sample.")
+    return samples
+
+
+def _record(line: str, place: str, n_samples: int, tally: _Tally) -> _Record:
+    line = line if "\t" in line else "\t".join(line.split())
+    if (n_fields := line.count("\t") + 1) != _FIXED_COLUMNS + n_samples:
+        raise InputError(
+            f"{place}: it has {count(n_fields, 'field')}, and the #CHROM line has "
+            f"{_FIXED_COLUMNS + n_samples:,}. Correct the line, or copy the file again if it was "
+            "cut short."
+        )
+    *fixed, cells = line.split("\t", _FIXED_COLUMNS)
+    chromosome, position, name, _, alt, _, passed, _, keys = (x.strip(' "') for x in fixed)
+    if not (position.isascii() and position.isdigit() and len(position) < 16):
+        raise InputError(f"{place}: the position {quoted(position)} is not a number. Correct it.")
+    if "\0" in line:
+        raise InputError(f"{place}: it holds NUL bytes, so the file is damaged. Copy it again.")
+    tally.sites.append((name, chromosome, int(position), alt))
+    tally.remarks["multiple"] += "," in alt
+    tally.remarks["filtered"] += passed not in ("PASS", ".", "")
+    return _Record(place, alt.count(",") + 2, keys.split(":"), cells)
+
+
+def _packed_calls(records: list[_Record], header: _Header, tally: _Tally) -> np.ndarray:
+    calls = np.full((len(records), len(header.samples)), MISSING, dtype=np.int8)
+    tally.remarks["empty"] += sum(set(_FIELDS).isdisjoint(record.keys) for record in records)
+    for key in _FIELDS:
+        alike = defaultdict(list)
+        for row in np.flatnonzero(calls.max(axis=1) == MISSING).tolist():
+            if key in records[row].keys:
+                alike[records[row].keys.index(key), records[row].n_alleles].append(row)
+        for rows in alike.values():
+            calls[rows] = _read_field([records[row] for row in rows], key, header, tally.rounding)
+            tally.remarks[key] += len(rows)
+    return calls
+
+
+def _read_field(
+    records: list[_Record], key: str, header: _Header, rounding: Rounding
+) -> np.ndarray:
+    """Of records that have as many alleles, and the field in the same place."""
+    codes, spellings = spellings_of([r.cells for r in records], records[0].keys.index(key))
+    meanings = []
+    for code, text in enumerate(spellings):
+        try:
+            meanings.append(meaning(text, key, records[0].n_alleles, header.may_be_phred))
+        except ValueError as problem:
+            row, column = divmod(int(np.argmax(codes == code)), len(header.samples))
+            raise InputError(
+                f"{records[row].place}, sample {quoted(header.samples[column])}: {quoted(text)} "
+                f"{problem}. Correct it."
+            ) from None
+    dosages, ploidies = map(np.array, zip(*meanings, strict=True))
+    copies = rounding(dosages.astype(np.float64), np.bincount(codes))
+    return pack(copies, ploidies).astype(np.int8)[codes].reshape(len(records), -1)
+
+
+def _in_order(
+    calls: np.ndarray, header: _Header, samples: list[str], records: list[_Record]
+) -> np.ndarray:
+    if header.samples == samples:
+        return calls
+    if set(header.samples) != set(samples):
+        raise InputError(
+            f"{records[0].place}: a later #CHROM line lists other samples than the first. Join "
+            "such files with `bcftools merge`."
+        )
+    column = {name: j for j, name in enumerate(header.samples)}
+    return calls[:, [column[name] for name in samples]]
+
+
+_AS_TEXT = """
+import sys
+sys.path[:] = sys.argv[2:]
+from cyvcf2 import VCF
+reader, write = VCF(sys.argv[1]), sys.stdout.buffer.write
+write(reader.raw_header.encode())
+for record in reader:
+    write(str(record).encode())
+"""
+
+
+def read_bcf(path: Path, notes: list[str]) -> Loaded:
+    library("cyvcf2", "cyvcf2", "BCF files")
+    with closing(_as_text(path)) as text:
+        return read_records(path, text, notes)
+
+
+def _as_text(path: Path) -> Generator[tuple[str, str], None, None]:
+    command = [sys.executable, "-c", _AS_TEXT, str(path.resolve()), *sys.path]
+    n_records = 0
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+        for line in child.stdout or ():
+            n_records += not line.startswith(b"#")
+            yield f"{path}, record {n_records}", line.decode(errors="replace")
+    if child.returncode:
+        raise InputError(
+            f"{path} is cut short or damaged after record {n_records:,}. Copy or export it again."
+        )

@@ -1,0 +1,1 @@
+"""What the features alone show: linkage, copied rows, sex, and sets of indicator columns."""
