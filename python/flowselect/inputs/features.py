@@ -68,17 +68,21 @@ def read_features(
     return source
 
 
-def trim(features: Panel | Table, rows: np.ndarray, notes: list[str]) -> Panel | Table:
-    """These samples, and the features that vary among them. A Panel is put in map order."""
+def trim(
+    features: Panel | Table, rows: np.ndarray, notes: list[str], whole: bool = False
+) -> Panel | Table:
+    """These samples, and the features that vary among them, or all if `whole`. A Panel is put in
+    map order."""
     samples = [features.samples[i] for i in rows]
     some_rows = None if np.array_equal(rows, np.arange(len(features.samples))) else rows
     if isinstance(features, Panel):
         calls = features.calls.subset(some_rows, None)
-        kept = _keep(varying(calls), features.names, "marker", notes)
+        kept = _keep(varying(calls) | whole, features.names, "marker", notes)
         calls, markers = calls.subset(None, kept), features.markers.iloc[kept]
         return in_map_order(replace(features, calls=calls, samples=samples, markers=markers), notes)
     values = features.values if some_rows is None else features.values[rows]
-    kept = _keep(np.fmin.reduce(values) < np.fmax.reduce(values), features.names, "feature", notes)
+    varies = np.fmin.reduce(values) < np.fmax.reduce(values)
+    kept = _keep(varies | whole, features.names, "feature", notes)
     if len(kept) < values.shape[1]:
         values = values.take(kept, axis=1)
     levels = {i: features.levels[j] for i, j in enumerate(kept) if j in features.levels}

@@ -110,15 +110,18 @@ def prepare_features(
     genotypes: bool | None = None,
     modelled: Collection[str] | None = (),
     admit: Admit | None = None,
+    whole: bool = False,
 ) -> Study:
-    """Like `prepare`, with no traits."""
+    """Like `prepare`, with no traits. `whole` keeps constant features and copies of rows, as a
+    fitted model can score them."""
     notes: list[str] = []
     source = _read(X, [covariates], markers, genotypes, notes)
     extra, covered = _covariates(covariates, source, None, None, notes)
     extra = with_sex(extra, source.features, source.annotations, [], notes)
     known = read_covariates(extra, notes)
     used = _complete(covered, known, source, notes)
-    return _with_notes(_study(source, used, [], known, groups, modelled, admit, notes), notes)
+    study = _study(source, used, [], known, groups, modelled, admit, notes, whole)
+    return _with_notes(study, notes)
 
 
 def _trait_names(
@@ -244,6 +247,7 @@ def _study(
     modelled: Collection[str] | None,
     admit: Admit | None,
     notes: list[str],
+    whole: bool = False,
 ) -> Study:
     given, indicators = source.features, dict[str, list[str]]()
     if isinstance(given, Table) and modelled is not None:
@@ -252,12 +256,12 @@ def _study(
         admit(given, int(used.sum()))
     rows = np.flatnonzero(used)
     merger = merger_of(given, rows, notes)
-    if merger.merges:
+    if merger.merges and not whole:
         on_all = {name: column.on(used) for name, column in covariates.items()}
         known = design(on_all, [given.samples[row] for row in rows], []).to_numpy()
         traits = [merger.trait(trait, known) for trait in traits]
         used = np.isin(np.arange(len(used)), rows[merger.kept])
-    features = trim(given, np.flatnonzero(used), notes)
+    features = trim(given, np.flatnonzero(used), notes, whole)
     kept = set(features.names)
     left_out = [name for name in given.names if name not in kept]
     terms = design(

@@ -187,3 +187,10 @@ def test_what_cannot_fit_is_refused_with_its_size(genotypes):
     for X in (np.broadcast_to(np.int8(1), (10**7, 10**5)), sparse.csr_matrix((10**7, 10**5))):
         with pytest.raises(InputError, match=r"would need [\d,.]+ GiB"):
             prepare_features(X, genotypes=genotypes)
+
+
+def test_rows_to_be_scored_keep_their_constant_columns_and_their_copies():
+    X = np.random.default_rng(0).normal(size=(40, 6)).repeat(2, axis=0)
+    X[:, 0] = 1
+    assert prepare_features(X).features.values.shape == (40, 5)
+    assert prepare_features(X, whole=True).features.values.shape == (80, 6)
