@@ -2,8 +2,11 @@
 
 import io
 import json
+import math
 import zipfile
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,7 @@ import numpy as np
 from .saved_forms import form_named, saved_name
 
 FORMAT_VERSION = 1
+_MOST_GROWTH = 100  # nothing is compressed here, but a user may have zipped the files again
 
 
 class UnreadableArchive(Exception):
@@ -33,13 +37,18 @@ def pack(value: Any) -> bytes:
 def unpack(data: bytes) -> Any:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as file:
+            if sum(member.file_size for member in file.infolist()) > _MOST_GROWTH * len(data):
+                raise UnreadableArchive(
+                    f"it unpacks to over {_MOST_GROWTH} times its size, which no model does. Pass "
+                    "the file as it was saved"
+                )
             header = json.loads(file.read("header.json"))
             if header["version"] > FORMAT_VERSION:
                 raise UnreadableArchive(
                     f"it has format version {header['version']}, and this release reads up to "
                     f"{FORMAT_VERSION}. Upgrade flowselect"
                 )
-            return _rebuild(header["value"], file)
+            return _rebuild(header["value"], cache(partial(_array, file)))
     except UnreadableArchive:
         raise
     except Exception:  # zipfile, JSON and NumPy each fail in several ways on damaged bytes
@@ -70,15 +79,32 @@ def _flatten(value: Any, arrays: list[np.ndarray]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _rebuild(node: Any, file: zipfile.ZipFile) -> Any:
+def _rebuild(node: Any, array: Callable[[int], np.ndarray]) -> Any:
     if isinstance(node, list):
-        return [_rebuild(part, file) for part in node]
+        return [_rebuild(part, array) for part in node]
     if not isinstance(node, dict):
         return node
     if "array" in node:
-        return np.load(io.BytesIO(file.read(f"{node['array']}.npy")), allow_pickle=False)
-    parts = {key: _rebuild(part, file) for key, part in node["fields"].items()}
+        return array(node["array"])
+    parts = {key: _rebuild(part, array) for key, part in node["fields"].items()}
     if "class" not in node:
         return parts
     form = form_named(node["class"])
     return form.load()(**form.current(parts))
+
+
+def _array(file: zipfile.ZipFile, number: int) -> np.ndarray:
+    """NumPy allocates the shape that a member declares, so its size must first bear that out."""
+    member, npy = file.getinfo(f"{number}.npy"), np.lib.format
+    with file.open(member) as content:
+        is_first = npy.read_magic(content) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(
+            content
+        )
+        if content.tell() + math.prod(shape) * max(dtype.itemsize, 1) != member.file_size:
+            raise UnreadableArchive(
+                f"it is damaged: its array {number} does not have the size of its shape, {shape}. "
+                "Copy it again, or fit and save the model again"
+            )
+        content.seek(0)
+        return npy.read_array(content, allow_pickle=False)

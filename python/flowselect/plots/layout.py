@@ -74,7 +74,7 @@ def in_order(ax: Axes, names: pd.Series) -> Places:
 
 
 def position_label(chromosome: str, unit: str) -> str:
-    name = f"chromosome {chromosome}" if len(chromosome) <= 2 else literal(chromosome)
+    name = f"chromosome {literal(chromosome)}" if len(chromosome) <= 2 else literal(chromosome)
     return f"Position on {name}" + (f" ({unit})" if unit else "")
 
 

@@ -12,7 +12,7 @@ from ..core.atomic import replacing
 from ..errors import InputError
 
 _KEYS = ("trait", "resolution")
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_FORMULA = re.compile(r"(?![+-]\Z)\s*[=+\-@]|[\t\r]")  # a lone sign is a strand or an allele
 
 
 def write_tsv(table: pd.DataFrame, path: str | os.PathLike[str], separator: str = "\t") -> None:

@@ -36,6 +36,11 @@ def test_tsv_keeps_numbers_exact_and_formulas_as_text(table, tmp_path):
     pd.testing.assert_frame_equal(read[numbers], table[numbers])
 
 
+def test_a_lone_sign_is_no_formula(tmp_path):
+    write_tsv(pd.DataFrame({"strand": ["+", "-", "-1+1"]}), tmp_path / "out.tsv")
+    assert (tmp_path / "out.tsv").read_text().split() == ["strand", "+", "-", "'-1+1"]
+
+
 def test_bed_is_zero_based_and_half_open(table, tmp_path):
     path = tmp_path / "out.bed"
     write_bed(table, path)

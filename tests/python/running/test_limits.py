@@ -1,7 +1,9 @@
 """Containers, batch jobs and read-only installs."""
 
+import gzip
 import subprocess
 import sys
+import zipfile
 
 import numba.core.caching
 import numpy as np
@@ -9,8 +11,9 @@ import pytest
 
 import flowselect
 from flowselect.core import limits
-from flowselect.inputs import memory
+from flowselect.inputs import memory, prepare
 from flowselect.inputs.formats import plink
+from flowselect.inputs.sheets import text
 from flowselect.running import kernels, threads
 
 GIB = 2**30
@@ -19,9 +22,9 @@ GIB = 2**30
 @pytest.fixture
 def control_groups(tmp_path, monkeypatch):
     def make(membership, files):
-        for name, text in {"membership": membership, **files}.items():
+        for name, content in {"membership": membership, **files}.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / name).write_text(f"{text}\n")
+            (tmp_path / name).write_text(f"{content}\n")
         monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
         monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "membership")
 
@@ -114,3 +117,38 @@ def test_kernels_compile_where_no_folder_can_be_written(decorator, monkeypatch):
 
     monkeypatch.setattr(numba.core.caching.os, "makedirs", read_only)
     assert decorator(double)(21) == 42
+
+
+def test_a_line_past_the_limit_is_refused_and_a_long_cell_is_not(tmp_path, monkeypatch):
+    path, X = tmp_path / "y.csv", np.arange(4.0)[:, None]
+    path.write_text(f"oil,remarks\n1.5,{'x' * 140_000}\n2.5,\n3.5,\n0.5,\n")
+    assert list(prepare(X, path).traits[0].values) == [1.5, 2.5, 3.5, 0.5]
+    monkeypatch.setattr(text, "LONGEST_LINE", 1000)
+    with pytest.raises(flowselect.InputError, match=r"y\.csv, line 2: it has over 1,000 char"):
+        prepare(X, path)
+
+
+def test_endless_empty_lines_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "available_memory", lambda: GIB)
+    (tmp_path / "x.csv").write_bytes(gzip.compress(b"\n" * 2**22) * 256)
+    with pytest.raises(flowselect.InputError, match=r"x\.csv, with about .* would need"):
+        flowselect.read_genotypes(tmp_path / "x.csv")
+
+
+@pytest.mark.parametrize(
+    ("shape", "n_bytes", "message"),
+    [
+        ((2**40,), 16, "size of its shape"),
+        ((2,), 999, "size of its shape"),
+        ((2**19,), 2**22, "unpacks"),
+    ],
+)
+def test_a_saved_array_must_have_the_size_that_it_declares(shape, n_bytes, message, tmp_path):
+    header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+    with zipfile.ZipFile(tmp_path / "model.zip", "w", zipfile.ZIP_DEFLATED) as file:
+        file.writestr("header.json", '{"version": 1, "value": {"array": 0}}')
+        with file.open("0.npy", "w") as member:
+            np.lib.format.write_array_header_1_0(member, header)
+            member.write(bytes(n_bytes))
+    with pytest.raises(flowselect.InputError, match=message):
+        flowselect.load(tmp_path / "model.zip")

@@ -53,7 +53,7 @@ def _split(text: Iterable[str], separator: str, path: Path) -> Iterator[Row]:
         for number, line in enumerate(text, 1):
             yield Row(number, _cells(line, SPACES))
         return
-    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(map(_admitted, text), delimiter=separator, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
@@ -65,6 +65,13 @@ def _split(text: Iterable[str], separator: str, path: Path) -> Iterator[Row]:
         raise InputError(
             f"{path}, line {number}: a quotation mark is not closed. Close it or remove it."
         ) from None
+
+
+def _admitted(line: str) -> str:
+    """The csv module has a limit of its own on a cell, and only one for the whole process."""
+    if len(line) > csv.field_size_limit():
+        csv.field_size_limit(len(line))
+    return line
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -10,10 +10,11 @@ import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from ...core.words import quoted
+from ...core.words import count, quoted
 from ...errors import InputError
 from ..memory import require_memory
 
@@ -36,6 +37,8 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _BGZF_START = re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _SAMPLE_BYTES = 2**23
+_MANY_LINES = 2**16
+LONGEST_LINE = 2**27  # characters: ten million markers, or a million samples of a VCF
 
 
 def is_path(value: Any) -> bool:
@@ -67,7 +70,14 @@ def lines(path: Path, notes: list[str], expected: Sequence[str] = ()) -> Iterato
         _opened(path) as (content, _),
         io.TextIOWrapper(content, encoding, "surrogateescape") as text,
     ):
-        for line in text:
+        for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE + 1), ""), 1):
+            if len(line) > LONGEST_LINE:
+                raise InputError(
+                    f"{path}, line {number}: it has over {LONGEST_LINE:,} characters, which is the "
+                    "limit. Check the file, or convert genotypes to a PLINK .bed file."
+                )
+            if number == _MANY_LINES:  # whatever a line holds, it costs about this much
+                require_room(path, 1, 100)
             if not line.isascii() and (code_page or _UNDECODED.search(line)):
                 code_page = code_page or _code_page(path, line, expected, notes)
                 line = _decoded(line, code_page)
@@ -82,7 +92,7 @@ def require_room(path: Path, n_columns: int, bytes_per_cell: float) -> None:
     n_lines = round(max(sample.count(b"\n"), sample.count(b"\r"), 1) / max(share, 1e-12))
     require_memory(
         n_lines * n_columns * bytes_per_cell,
-        f"{path}, with about {n_lines:,} lines of {n_columns:,} values,",
+        f"{path}, with about {n_lines:,} lines of {count(n_columns, 'value')},",
         "Keep less of it, or convert genotypes to a PLINK .bed file, which is read in pieces.",
     )
 
