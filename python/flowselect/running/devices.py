@@ -3,16 +3,17 @@
 import torch
 
 from ..errors import InputError
-from .threads import hold_torch
+from .threads import apply_holds
 
 
 def resolve_device(name: str) -> torch.device:
-    hold_torch()  # all work in torch starts here
+    apply_holds()  # all work in torch starts here
     available = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
     if name == "auto":
         # Never MPS: it has no float64, lacks `ndtri`, and crashes when threads share it.
         return torch.device("cuda" if available["cuda"] else "cpu")
     device = torch.device(name)
-    if not available.get(device.type, True):
+    beyond = device.index is not None and device.index >= torch.cuda.device_count()
+    if beyond or not available.get(device.type, True):
         raise InputError(f'`device` is "{name}", but torch finds no such device. Use "auto".')
     return device

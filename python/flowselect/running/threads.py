@@ -3,24 +3,20 @@
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from ..core.limits import core_quotas
 
-
-@dataclass(eq=False)
-class _TorchHold:
-    count: int
-    before: int = 0  # torch's own count, once it is known
-
-
-_holds: list[_TorchHold] = []
-_holding = threading.Lock()
+# BLAS and torch each have one count for the process, which all its runs share. So the least of
+# the counts that are held is in force, and a library's own comes back when the last hold ends.
+_holds: list[int] = []
+_own_counts: dict[str, tuple[int, Callable[[int], Any]]] = {}  # by library, with its setter
+_lock = threading.RLock()
 
 
 def thread_count() -> int:
@@ -31,7 +27,8 @@ def thread_count() -> int:
     if setting.isdigit():
         limits.append(int(setting))
     # The largest, because a host such as R may have loaded a serial BLAS of its own.
-    blas = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+    with _lock:
+        blas = [_own_counts.get(p.filepath, (p.num_threads,))[0] for p in _blas_libraries()]
     limits.append(max(blas, default=None))
     return min((limit for limit in limits if limit), default=1)
 
@@ -39,21 +36,21 @@ def thread_count() -> int:
 @contextmanager
 def library_threads(count: int) -> Iterator[None]:
     """Hold BLAS, OpenMP and torch to `count` threads. torch may be loaded later, by a task."""
-    hold = _TorchHold(count)
-    _holds.append(hold)
+    with _lock:
+        _holds.append(count)
     try:
-        with threadpool_limits(count):
-            hold_torch()
+        apply_holds()
+        with ThreadpoolController().select(user_api="openmp").limit(limits=count):
             yield
     finally:
-        _holds.remove(hold)
-        if hold.before:
-            sys.modules["torch"].set_num_threads(hold.before)
+        with _lock:
+            _holds.remove(count)
+            apply_holds()
 
 
 def serial_eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """LAPACK's threads meet at every column, and on a busy machine they spin as they wait."""
-    with threadpool_limits(1, "blas"):
+    with library_threads(1):
         return np.linalg.eigh(matrix)
 
 
@@ -62,10 +59,20 @@ def hold_this_thread(count: int) -> None:
     threadpool_limits(count, "openmp")
 
 
-def hold_torch() -> None:
-    """Apply the limits that are in force to torch, if it is loaded."""
-    if torch := sys.modules.get("torch"):
-        with _holding:
-            for hold in list(_holds):
-                hold.before = hold.before or torch.get_num_threads()
-                torch.set_num_threads(min(hold.count, hold.before))
+def apply_holds() -> None:
+    """Bring the libraries that are loaded, some perhaps just now, to the count in force."""
+    with _lock:
+        found = [(p.filepath, p.num_threads, p.set_num_threads) for p in _blas_libraries()]
+        # Another thread may be halfway through importing torch.
+        if (torch := sys.modules.get("torch")) and hasattr(torch, "set_num_threads"):
+            found.append(("torch", torch.get_num_threads(), torch.set_num_threads))
+        for name, count, setter in found:
+            _own_counts.setdefault(name, (count, setter))
+        for own, setter in _own_counts.values():
+            setter(min([own, *_holds]))
+        if not _holds:
+            _own_counts.clear()
+
+
+def _blas_libraries() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers

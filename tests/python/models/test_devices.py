@@ -95,6 +95,13 @@ def test_an_absent_device_is_named():
         flowselect.select(np.eye(20), np.arange(20), device="cuda")
 
 
+def test_a_gpu_number_that_is_not_there_is_refused(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    with pytest.raises(flowselect.InputError, match="cuda:1"):
+        flowselect.select(np.eye(20), np.arange(20), device="cuda:1")
+
+
 @needs_cuda
 @pytest.mark.parametrize(
     "options", [{"model": "flow"}, {"model": "mdn"}, {"sampler": "metropolis", "predictor": "mlp"}]

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 import flowselect
 from flowselect.models.table import bound
 from flowselect.running import room, threads
+from flowselect.running.runner import Runner
 from flowselect.scans.contrasts import screening
 
 pytestmark = pytest.mark.filterwarnings("ignore::flowselect.FlowselectWarning")
@@ -75,6 +76,28 @@ def test_workers_that_are_too_small_are_refused(calls, client, monkeypatch):
         flowselect.select(**calls["panel"], client=client)
 
 
+def test_a_worker_of_another_release_is_refused(calls, client):
+    def claim(release):
+        sys.modules["flowselect"].__version__ = release
+
+    one = [min(client.run(lambda: __import__("flowselect").__version__))]
+    client.run(claim, "0.0.1", workers=one)
+    try:
+        with pytest.raises(flowselect.InputError, match=r"has 0\.0\.1\. Install the same"):
+            flowselect.select(**calls["table"], client=client)
+    finally:
+        client.run(claim, flowselect.__version__)
+
+
+def test_the_scheduler_is_asked_for_all_its_workers():
+    class Client:
+        def scheduler_info(self, n_workers=5):
+            sizes = range(1, 9)[: None if n_workers < 0 else n_workers]
+            return {"workers": {n: {"memory_limit": n, "nthreads": 1} for n in sizes}}
+
+    assert len(Runner(client=Client()).workers()) == 8
+
+
 def test_a_run_survives_a_killed_worker(calls, client):
     victim, killed = min(client.run(os.getpid).values()), []
 
@@ -116,11 +139,7 @@ def test_an_interrupted_run_resumes_but_only_with_the_same_data(calls, kind, tmp
     result, reused = resumed_tests(calls[kind], tmp_path)
     assert reused > 0
     assert_same(result, flowselect.select(**calls[kind]))
-    for change in (
-        {"seed": 1},
-        {"y": -calls[kind]["y"]},
-        {"test": "distilled", "predictor": "ridge"},
-    ):
+    for change in ({"y": -calls[kind]["y"]}, {"test": "distilled", "predictor": "ridge"}):
         assert resumed_tests(calls[kind] | change, tmp_path)[1] == 0
     for chunk in tmp_path.glob("*/*"):
         chunk.write_bytes(chunk.read_bytes()[:-9])

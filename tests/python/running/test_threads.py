@@ -4,8 +4,11 @@ import os
 import subprocess
 import sys
 
+from threadpoolctl import threadpool_info, threadpool_limits
+
 from flowselect.running.kernels import kernel
 from flowselect.running.runner import Runner
+from flowselect.running.threads import library_threads
 
 POOLS = """
 import sklearn.ensemble
@@ -42,3 +45,31 @@ def test_progress_says_when_a_stage_compiles():
         assert runner.map(name, double, 0, [21]) == [42]
     assert any(stage.startswith("First (compiling") for stage in stages)
     assert stages[-1] == "Second"
+
+
+def test_holds_that_end_out_of_turn_leave_blas_as_it_was():
+    def counts():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        before, first, second = counts(), library_threads(1), library_threads(1)
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert counts() == {1}
+        second.__exit__(None, None, None)
+        assert counts() == before
+
+
+def test_compiled_code_follows_the_files_that_it_calls(tmp_path):
+    (package := tmp_path / "loops").mkdir()
+    header = "from flowselect.running.kernels import kernel, step_kernel\n"
+    (package / "outer.py").write_text(
+        f"{header}from .inner import step\n@kernel\ndef run(): return step()"
+    )
+    code = "from loops.outer import run; print(run(), len(run.stats.cache_hits))"
+    shown = []
+    for value in ("1", "1", "22"):
+        (package / "inner.py").write_text(f"{header}@step_kernel\ndef step(): return {value}")
+        shown += subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).split()
+    assert list(map(int, shown)) == [1, 0, 1, 1, 22, 0]
