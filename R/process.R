@@ -81,8 +81,9 @@ start_python <- function(files, log) {
 # Like `python -m`, for a module of the Python code that came with this package.
 module_arguments <- function(module) {
   launch <- paste(
-    "import runpy, sys; sys.path[0] = sys.argv.pop(1);",
+    "import os, runpy, sys; sys.path[0] = sys.argv.pop(1);",
+    "os.environ.setdefault('NUMBA_CACHE_DIR', sys.argv.pop(1));",
     "runpy.run_module(sys.argv.pop(1), run_name='__main__')"
   )
-  c("-c", launch, python_source(), module)
+  c("-c", launch, python_source(), cache_folder(), module)
 }

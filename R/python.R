@@ -11,7 +11,9 @@ call_python <- function(task, arguments = list(), progress = FALSE, separate_pro
       "Give it by name or address, or set `separate_process = FALSE`."
     )
   }
-  request <- list(task = task, arguments = if (!all(is_object)) arguments[!is_object])
+  request <- list(
+    task = task, arguments = if (!all(is_object)) arguments[!is_object], cache = cache_folder()
+  )
   reporter <- new_reporter(progress)
   on.exit(reporter$close())
   reply <- keeping_random_state(

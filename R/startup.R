@@ -50,6 +50,9 @@ python_source <- function() {
   found[1]
 }
 
+# For compiled code. A package must not write into its own folder, which numba would choose.
+cache_folder <- function() tools::R_user_dir("flowselect", "cache")
+
 # The Python that the user has named, or else ours; or "" if reticulate is left to choose.
 chosen_python <- function() {
   ours <- python_in(environment_folder(default_environment))

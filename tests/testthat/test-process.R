@@ -14,6 +14,12 @@ test_that("a separate R process gives the same result, with progress and errors"
   expect_input_error(select(panel, fdr = 2, separate_process = TRUE), "fdr")
 })
 
+test_that("compiled code is kept in the user's cache, and not in the package", {
+  panel_fit()
+  skip_if(dirname(Sys.getenv("NUMBA_CACHE_DIR", cache_folder())) != dirname(cache_folder()))
+  expect_gt(length(list.files(cache_folder(), "[.]nbi$", recursive = TRUE)), 0)
+})
+
 test_that("a script that passes a path gets the same result without loading reticulate", {
   path <- write_vcf(small_panel()$geno, withr::local_tempfile(fileext = ".vcf"))
   run <- function(...) list(fit = flowselect::select(...), loaded = loadedNamespaces())

@@ -53,11 +53,14 @@ def answer(
 def _run(
     request: bytes | bytearray, progress: Callable[[str, int, int], None], objects: dict[str, Any]
 ) -> serial.RObject:
-    from . import tasks
     from .from_r import from_r
     from .to_r import to_r
 
     call = from_r(serial.loads(request))
+    if "cache" in call:  # numba reads this as it loads
+        os.environ.setdefault("NUMBA_CACHE_DIR", _openable("path", call["cache"]))
+    from . import tasks
+
     arguments = {name: _openable(name, value) for name, value in (call["arguments"] or {}).items()}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FlowselectWarning)
