@@ -1,6 +1,7 @@
 #' Read a genotype file
 #'
-#' Reads PLINK `.bed`, `.pgen` and `.raw`, VCF, BCF, BGEN, HapMap, BIMBAM, and tables of calls.
+#' Reads PLINK `.bed`, `.pgen` and `.raw`, VCF, BCF, BGEN, HapMap, BIMBAM, R/qtl's CSV, qtl2's
+#' control file or zip, and tables of calls.
 #' [select()] takes the path itself, which needs far less memory; read the file to look at it or to
 #' subset it.
 #'

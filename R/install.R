@@ -11,6 +11,7 @@ python_requirements <- c(
   "pillow>=9.1",
   "psutil>=5.9",
   "python-calamine>=0.4",
+  "pyyaml>=6",
   "scikit-learn>=1.6",
   "scipy>=1.13",
   "threadpoolctl>=3.5",

@@ -32,9 +32,10 @@
 #' @param resolution For genotypes: `"auto"` (regions cut from the genotypes alone), `"snp"`, a
 #'   width in base pairs, or several of these.
 #' @param covariates What to condition on and not test, such as family or sex: a vector, a table, a
-#'   path, or names of columns of `pheno` or `colData(geno)`. Give categories as factors or text.
+#'   path, or names of markers, or of columns of `pheno` or `colData(geno)`. Give categories as
+#'   factors or text.
 #' @param genes A GFF3 or GTF file, plain or gzipped; a `GRanges`; or a table with `gene`,
-#'   `chromosome`, `start` and `end`. Each signal then lists the genes in its interval.
+#'   `chromosome`, `start` and `end`, or its path. Each signal then lists the genes in its interval.
 #' @param model The feature model: `"auto"` (the best on held-out rows), `"flow"`, `"hmm"`,
 #'   `"mixture"`, `"gaussian"`, `"mdn"`, or one from [fit_features()] or an earlier result.
 #' @param sampler `"auto"`, `"orbit"`, or `"metropolis"` for the paper's Algorithm 1.

@@ -35,7 +35,7 @@ as_features <- function(x) {
 
 list_source <- function(x) {
   if (inherits(x, "flowselect_genotypes")) {
-    list(features = x$calls, markers = x$markers)
+    list(features = x$calls, markers = x$markers, notes = x$notes)
   } else if (inherits(x, "cross")) {
     cross_source(x)
   } else if (inherits(x, "flowselect_nam")) {
@@ -126,8 +126,29 @@ vcf_source <- function(x, assay) {
   source <- annotated(x, features)
   alleles <- as.list(methods::as(VariantAnnotation::alt(x), "CharacterList"))
   source$markers$counted_allele <- vapply(alleles, paste, "", collapse = ",", USE.NAMES = FALSE)
-  source$notes <- "Calls count the alleles that are not REF."
+  source$notes <- c("Calls count the alleles that are not REF.", reference_doubts(copies, fields))
   source
+}
+
+# As for a VCF file: two ways in which callers confuse REF with unknown.
+reference_doubts <- function(copies, fields) {
+  reference <- which(copies == 0)
+  n_missing <- sum(is.na(copies))
+  n_unread <- sum(fields$DP[reference] == 0, na.rm = TRUE)
+  c(
+    if (n_missing > max(10 * length(reference), 0.05 * length(copies))) {
+      paste(
+        "The VCF has hardly any reference calls (0/0), as when files that list only variants are",
+        "merged. Its", number(n_missing), "missing calls were left missing."
+      )
+    },
+    if (n_unread) {
+      paste(
+        "The VCF has", number(n_unread), "calls of 0/0 with no reads (a depth of 0). They were",
+        "kept: unless they are imputed, set them to ./. first."
+      )
+    }
+  )
 }
 
 # On the scale of the commonest ploidy above 1, as for a VCF file.

@@ -8,7 +8,7 @@ pack_study <- function(geno, pheno = NULL, trait = NULL, markers = NULL, groups 
     trait <- pheno
     pheno <- NULL
   }
-  pheno <- pheno %||% own_pheno(source, trait) %||% annotation(source, trait, "trait")
+  pheno <- pheno %||% own_pheno(source, trait, covariates) %||% annotation(source, trait, "trait")
   if (is.null(covariates) && !is.null(source$covariates)) {
     covariates <- source$covariates[!names(source$covariates) %in% trait]
     if (!length(covariates)) covariates <- NULL
@@ -28,9 +28,10 @@ pack_study <- function(geno, pheno = NULL, trait = NULL, markers = NULL, groups 
 }
 
 # The traits that came with the genotypes.
-own_pheno <- function(source, trait) {
-  if (is.null(trait) && length(source$not_traits)) {
-    return(source$pheno[setdiff(names(source$pheno), source$not_traits)])
+own_pheno <- function(source, trait, covariates) {
+  unused <- setdiff(source$not_traits, if (is_bare_text(covariates)) covariates)
+  if (is.null(trait) && length(unused)) {
+    return(source$pheno[setdiff(names(source$pheno), unused)])
   }
   source$pheno
 }
@@ -51,7 +52,7 @@ pack_features <- function(x, samples) {
 # Text with no names may be a path, names of columns, or one label per sample.
 pack_covariates <- function(x, source, pheno) {
   samples <- rownames(source$features)
-  if (is_column_names(x, source) && !all(x %in% colnames(pheno))) {
+  if (is_column_names(x, source) && !all(x %in% c(colnames(pheno), colnames(source$features)))) {
     x <- annotation(source, x, "covariates")
   }
   # A design matrix has row numbers for names.

@@ -52,6 +52,8 @@ GFF = (
     "NC_1\ts\tregion\t1\t99\t.\t+\t.\tchromosome=1\nNC_1\ts\tgene\t5\t9\t.\t+\t.\tID=a;Name=b\n"
     '2\ts\texon\t5\t9\t.\t-\t.\tgene_id "c";\n'
 )
+CROSS = "oil,sex,a,b,c\n,,1,1,X\n,,0,5.5,0\n" + "1.5,f,A,H,-\n2,m,B,C,A\n7,m,H,A,B\n" * 3
+CONTROL = "crosstype: f2\ngeno: panel.csv\npmap: map.csv\ngenotypes:\n  0: 1\n  1: 2\n  2: 3\n"
 
 Write = Callable[[Path], Path]
 Read = Callable[[Path], object]
@@ -88,6 +90,12 @@ def plain_bgen(folder: Path, geno: pd.DataFrame) -> Path:
     return path
 
 
+def control_file(folder: Path) -> Path:
+    writers.write_csv(folder, GENO)
+    (folder / "map.csv").write_text(MAP)
+    return text("cross.yaml", CONTROL)(folder)
+
+
 def saved_model(folder: Path) -> Path:
     return Path(shutil.copy(TESTS / "models" / "saved" / "v1-hmm.zip", folder))
 
@@ -110,6 +118,8 @@ KINDS: dict[str, tuple[Write, Read]] = {
     "map": (text("map.csv", MAP), lambda path: prepare_features(GENO, markers=path)),
     "traits": (text("traits.csv", TRAITS), lambda path: prepare(GENO, path)),
     "sample": (text("study.sample", SAMPLE), lambda path: prepare(GENO, path)),
+    "cross": (text("cross.csv", CROSS), lambda path: prepare(path, None)),
+    "control": (control_file, prepare_features),
     "genes": (text("genes.gff3", GFF), lambda path: read_genes(path, ["1", "2"])),
     "model": (saved_model, lambda path: repr(flowselect.load(path))),
 }

@@ -41,7 +41,8 @@ the last two bring their own traits, and their families as the default covariate
 such as \code{Gm01_3321482_T_C}.}
 
 \item{covariates}{What to condition on and not test, such as family or sex: a vector, a table, a
-path, or names of columns of \code{pheno} or \code{colData(geno)}. Give categories as factors or text.}
+path, or names of markers, or of columns of \code{pheno} or \code{colData(geno)}. Give categories as
+factors or text.}
 
 \item{preset}{\code{"paper"} sets what is left at \code{"auto"} after Hansen, Manzo and Regier (2022).
 Unlike theirs, it counts a tied statistic against a discovery and spreads tied values by rank.}

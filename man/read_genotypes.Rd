@@ -20,7 +20,8 @@ A list of class \code{flowselect_genotypes}, which \code{\link[=select]{select()
 }
 }
 \description{
-Reads PLINK \code{.bed}, \code{.pgen} and \code{.raw}, VCF, BCF, BGEN, HapMap, BIMBAM, and tables of calls.
+Reads PLINK \code{.bed}, \code{.pgen} and \code{.raw}, VCF, BCF, BGEN, HapMap, BIMBAM, R/qtl's CSV, qtl2's
+control file or zip, and tables of calls.
 \code{\link[=select]{select()}} takes the path itself, which needs far less memory; read the file to look at it or to
 subset it.
 }

@@ -94,10 +94,11 @@ whole.}
 width in base pairs, or several of these.}
 
 \item{covariates}{What to condition on and not test, such as family or sex: a vector, a table, a
-path, or names of columns of \code{pheno} or \code{colData(geno)}. Give categories as factors or text.}
+path, or names of markers, or of columns of \code{pheno} or \code{colData(geno)}. Give categories as
+factors or text.}
 
 \item{genes}{A GFF3 or GTF file, plain or gzipped; a \code{GRanges}; or a table with \code{gene},
-\code{chromosome}, \code{start} and \code{end}. Each signal then lists the genes in its interval.}
+\code{chromosome}, \code{start} and \code{end}, or its path. Each signal then lists the genes in its interval.}
 
 \item{model}{The feature model: \code{"auto"} (the best on held-out rows), \code{"flow"}, \code{"hmm"},
 \code{"mixture"}, \code{"gaussian"}, \code{"mdn"}, or one from \code{\link[=fit_features]{fit_features()}} or an earlier result.}

@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsRegressor
 
 import flowselect
-from flowselect.inputs import memory
+from flowselect.core import memory
 from flowselect.models.table import paper_flow
 
 pytestmark = pytest.mark.filterwarnings("ignore:Nothing was selected")

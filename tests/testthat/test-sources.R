@@ -155,3 +155,26 @@ test_that("ranges are refused unless positions are base pairs", {
   skip_if_not_installed("GenomicRanges")
   expect_error(as_granges(fit), "base pairs")
 })
+
+test_that("R/qtl's files are read as R/qtl reads them, and a marker can be a covariate", {
+  skip_without_python()
+  skip_if_not_installed("qtl")
+  cross <- subset(get(data("fake.f2", package = "qtl", envir = environment())), chr = c(1, "X"))
+  expected <- cross_source(cross)
+  for (format in c("csv", "csvr")) {
+    stem <- withr::local_tempfile()
+    qtl::write.cross(cross, format, stem)
+    read <- read_genotypes(paste0(stem, ".csv"))
+    expect_equal(read$calls, expected$features, ignore_attr = TRUE)
+    expect_equal(read$markers$position, expected$markers$position)
+  }
+  lead <- qtl::markernames(cross)[2]
+  fit <- suppressWarnings(select_hmm(cross, covariates = c(lead, "sex")))
+  expect_false(lead %in% unlist(fit$table$features))
+})
+
+test_that("a VCF object whose reference calls are in doubt says so", {
+  expect_match(reference_doubts(c(NA, 1, 2), list()), "hardly any reference calls")
+  expect_match(reference_doubts(c(0, 0, 1), list(DP = c(0, 5, 0))), "no reads")
+  expect_null(reference_doubts(c(0, 0, NA), list(DP = c(4, 5, 0))))
+})

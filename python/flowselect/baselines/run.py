@@ -55,7 +55,7 @@ def check_method(knockoffs: Any, statistic: Any) -> None:
 
 def fit_knockoffs(name: str, X: np.ndarray, seed: Seed, **training: Any) -> Maker:
     """The named method, fitted to X. `training` is for the deep ones."""
-    from ..inputs.memory import require_memory
+    from ..core.memory import require_memory
 
     n_rows, n_columns = X.shape
     per_pair = 2000 if name == "ddlk" else 80  # DDLK holds a Jacobian for each row of a batch

@@ -30,7 +30,7 @@ def load_model(_: Any, path: str) -> dict[str, Any]:
 
 
 def read_genotypes(_: Any, path: str, markers: Any) -> dict[str, Any]:
-    from ..inputs.memory import require_memory
+    from ..core.memory import require_memory
 
     genotypes = flowselect.read_genotypes(path, markers=markers)
     require_memory(

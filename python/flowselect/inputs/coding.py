@@ -1,21 +1,19 @@
-"""Turn numbers or letters, in any of the usual codings, into calls from 0 to the ploidy."""
+"""Turn numbers in any of the usual codings into calls from 0 to the ploidy."""
 
-import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..core.memory import require_memory
 from ..core.study import MISSING
 from ..core.words import count, quoted
 from ..errors import InputError
 from ..patterns.linkage import closest_linkage, columns_of
 from .calls import spans
-from .memory import require_memory
 
 MISSING_CODES = (-1, -9, -99, -127, -999, 5, 9)
 SLACK = 0.05  # imputation programs overshoot the range a little
@@ -142,56 +140,51 @@ def looks_like_calls(values: Any) -> bool:
 
 
 def _coding(values: Any, names: Sequence[str], samples: Sequence[Any], certain: bool) -> _Coding:
-    low, high = _range(values, ())
+    """From how often each value occurs in the whole matrix."""
+    tallies = (
+        pd.Series(block.clip(-1000, 1000).round(3).ravel("K")).value_counts()
+        for _, block in _blocks(values)
+    )
+    tally = reduce(partial(pd.Series.add, fill_value=0), tallies)
+    low, high = tally.index.min(), tally.index.max()
     missing = tuple(c for c in (high, low) if c in MISSING_CODES and (c != -1 or high > 1.5))[:1]
-    if missing:
-        low, high = _range(values, missing)
-    for coding in (_INBRED, _DIPLOID, _CENTRED):
+    tally = tally.drop(list(missing))
+    seen, times = tally.index.to_numpy(float), tally.to_numpy()
+    low, high = seen.min(initial=np.inf), seen.max(initial=-np.inf)
+
+    def n_between(coding: _Coding, by: float) -> float:
+        dosages = coding.dosages(seen)
+        return times[np.abs(dosages - np.rint(dosages)) > by].sum()
+
+    for coding in (replace(each, missing=missing) for each in (_INBRED, _DIPLOID, _CENTRED)):
         if low >= coding.low - SLACK and high <= coding.high + SLACK:
-            return _in_finer_steps(values, replace(coding, missing=missing))
-    is_slip = _nearly_all_calls(values, missing)
-    bounded = low >= -SLACK and high <= 8 + SLACK and high + 1 not in missing
-    if bounded and not is_slip and (wider := _wider_coding(values, missing, high, certain)):
-        return wider
+            # Polyploid dosages are also written on a diploid's scale, such as 0, 0.25, … 1.
+            finer = [replace(coding, ploidy=n, note=ploidy_note(n)) for n in (4, 6)]
+            if n_between(coding, 0.025) > 0.1 * times.sum():
+                return next((each for each in finer if not n_between(each, 0.025)), coding)
+            return coding
+    n_calls = times[np.isin(seen, (1, 2))].sum()
+    n_strays = times[seen != 0].sum() - n_calls
+    is_slip = 100 * n_strays < n_calls and n_strays <= max(
+        3, n_calls / 10_000
+    )  # counts have a tail
+    if low >= -SLACK and high <= 8 + SLACK and high + 1 not in missing and not is_slip:
+        top, cells = int(np.ceil(high - SLACK)), np.bincount(np.rint(seen).astype(int), times, 9)
+        polyploid = _Coding(0, top, top, ploidy_note(top), missing)
+        is_full = cells[1 : top + 1].all() and cells[3:].sum() >= min(4, 0.15 * cells.sum())
+        # Dosages stop dead at the ploidy. Counts thin out, so that the next value is not missed.
+        stops_dead = cells[top] ** 2 > 5 * cells[top - 1]
+        if is_full and (
+            certain or (stops_dead and n_between(polyploid, _UNSURE) <= 0.3 * cells[1:].sum())
+        ):
+            if top == 3 and not cells[0]:
+                return replace(_FROM_ONE, missing=missing)
+            if top == 3 and (best := _best_linked(values, polyploid, certain)):
+                return best
+            if top % 2 == 0 and cells[0]:
+                return polyploid
     expected = replace(_CENTRED if high <= 1 else _DIPLOID, missing=missing)
     raise NotGenotypes(_stray_value(values, names, samples, expected), is_slip)
-
-
-def _in_finer_steps(values: Any, coding: _Coding) -> _Coding:
-    """Polyploid dosages are also written on a diploid's scale, such as 0, 0.25, … 1."""
-
-    def share_between_steps(block: np.ndarray, ploidy: int) -> float:
-        dosages = replace(coding, ploidy=ploidy).dosages(block)
-        return float((np.abs(dosages - np.rint(dosages)) > 0.025).mean())
-
-    if share_between_steps(next(_blocks(values, coding.missing))[1], 2) > 0.1:
-        for ploidy in (4, 6):
-            if not any(share_between_steps(b, ploidy) for _, b in _blocks(values, coding.missing)):
-                return replace(coding, ploidy=ploidy, note=ploidy_note(ploidy))
-    return coding
-
-
-def _wider_coding(
-    values: Any, missing: tuple[float, ...], high: float, certain: bool
-) -> _Coding | None:
-    """The coding of values that go beyond 2, unless they are counts or measurements."""
-    top, cells, between = int(np.ceil(high - SLACK)), np.zeros(9), 0
-    for _, block in _blocks(values, missing):
-        seen = block[~np.isnan(block)]
-        cells += np.bincount(np.rint(seen).astype(np.intp), minlength=9)
-        between += int(np.count_nonzero(np.abs(seen - np.rint(seen)) > _UNSURE))
-    if not cells[1 : top + 1].all() or cells[3:].sum() < min(4, 0.15 * cells.sum()):
-        return None
-    # Dosages stop dead at the ploidy. Counts thin out, so that the next value is not missed.
-    stops_dead = cells[top] ** 2 / cells[top - 1] > 5
-    if not certain and (not stops_dead or between > 0.3 * cells[1:].sum()):
-        return None
-    polyploid = _Coding(0, top, top, ploidy_note(top), missing)
-    if top == 3 and not cells[0]:
-        return replace(_FROM_ONE, missing=missing)
-    if top == 3:
-        return _best_linked(values, polyploid, certain)
-    return polyploid if top % 2 == 0 and cells[0] else None
 
 
 def _best_linked(values: Any, triploid: _Coding, certain: bool) -> _Coding | None:
@@ -209,15 +202,6 @@ def _best_linked(values: Any, triploid: _Coding, certain: bool) -> _Coding | Non
     if certain:
         raise NotGenotypes("its values go from 0 to 3, and either end may mean a missing call")
     return None
-
-
-def _nearly_all_calls(values: Any, missing: tuple[float, ...]) -> bool:
-    calls = strays = 0
-    for _, block in _blocks(values, missing):
-        n_calls = int(np.count_nonzero((block == 1) | (block == 2)))
-        calls += n_calls
-        strays += int(np.count_nonzero(np.abs(block) > 0)) - n_calls
-    return 100 * strays < calls and strays <= max(3, calls / 10_000)  # low counts have a tail
 
 
 def _room_for(values: Any) -> np.ndarray:
@@ -241,14 +225,6 @@ def _stray_value(
             name = quoted(names[columns.start + j])
             return f"{block[i, j]:g} in column {name} is not a genotype{row}"
     return ""
-
-
-def _range(values: Any, missing: tuple[float, ...]) -> tuple[float, float]:
-    low, high = np.inf, -np.inf
-    for _, block in _blocks(values, missing):
-        low = min(low, float(np.fmin.reduce(block, axis=None)))
-        high = max(high, float(np.fmax.reduce(block, axis=None)))
-    return low, high
 
 
 def _blocks(
@@ -317,107 +293,3 @@ def highest_dosage(packed: np.ndarray) -> int:
         int(np.max(block, initial=0, where=block <= MOST_COPIES))
         for block in (packed[part] for part in spans(*packed.shape))
     )
-
-
-_HETEROZYGOTES = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC"}  # IUPAC
-_NO_CALL = {"", "N", "NN", "NA", "NAN", "N/A", "NC", "X", "XX", "Z", "U", "00", "--", "-", "?", "."}
-_ALLELES = set("ACGTBDI+-")
-_ANY_HETEROZYGOTE = ("H", "H")  # as in the A/H/B of crosses
-_INDEL_HETEROZYGOTE = ("0", "-")  # TASSEL's 0: a gap, and the marker's other allele
-
-
-class NotACall(ValueError):
-    """Carries the text that is not a genotype."""
-
-
-def letter_calls(
-    codes: np.ndarray, spellings: Sequence[str], listed: Sequence[str] = ()
-) -> tuple[np.ndarray, str | None]:
-    """One marker's packed calls and its counted allele, from each sample's number in `spellings`.
-
-    A negative number is a missing call. Every allele but one is counted. That one is the first of
-    the `listed` alleles, or else the first in the alphabet, or else, of three or more, the
-    commonest.
-    """
-    gap_is_allele = "-" in listed or "+" in spellings
-    genotypes = _resolved([_alleles(spelling, gap_is_allele) for spelling in spellings], listed)
-    copies: Counter[str] = Counter()
-    carriers = np.bincount(codes[codes >= 0], minlength=len(genotypes)).tolist()
-    for genotype, times in zip(genotypes, carriers, strict=True):
-        for allele in genotype if times else ():
-            copies[allele] += times
-    alleles = sorted(copies)
-    if listed and (listed[0] in copies or set(alleles) <= set(listed)):
-        alleles = list(dict.fromkeys([*listed, *alleles]))
-        if len(copies) > 1:  # real files list alleles that their calls do not have
-            alleles = [allele for allele in alleles if allele in copies]
-    elif len(alleles) > 2:
-        alleles.sort(key=lambda allele: -copies[allele])
-    calls = [
-        pack(len(g) - g.count(alleles[0]), len(g)) if g and alleles else MISSING for g in genotypes
-    ]
-    return np.array([*calls, MISSING], dtype=np.int8)[codes], ",".join(alleles[1:]) or None
-
-
-def table_calls(table: pd.DataFrame) -> tuple[np.ndarray, list[str | None]]:
-    """Packed calls (markers × samples) and counted alleles."""
-    calls = np.empty(table.shape[::-1], dtype=np.int8)
-    counted = []
-    for j, (name, column) in enumerate(table.items()):
-        codes, spellings = pd.factorize(column)
-        try:
-            for spelling in spellings:
-                is_number = not isinstance(spelling, str) or spelling.strip() == "0"
-                if is_number and not (spelling == "0" and "+" in spellings):
-                    raise NotACall(spelling)
-            calls[j], allele = letter_calls(codes, list(spellings))
-        except NotACall as error:
-            raise NotGenotypes(
-                f"{quoted(error.args[0])} in column {quoted(name)} is not a genotype"
-            ) from None
-        counted.append(allele)
-    return calls, counted
-
-
-def is_letter_call(text: str) -> bool:
-    try:
-        _alleles(text, False)
-    except NotACall:
-        return False
-    return True
-
-
-def _resolved(genotypes: list[tuple[str, ...]], listed: Sequence[str]) -> list[tuple[str, ...]]:
-    """With the alleles filled in where a call says only that it is a heterozygote."""
-    if _ANY_HETEROZYGOTE not in genotypes and _INDEL_HETEROZYGOTE not in genotypes:
-        return genotypes
-    seen = sorted({allele for genotype in genotypes for allele in genotype} - {"H", "0"})
-    both = next((tuple(a) for a in (seen, listed) if len(a) == 2), ("A", "B"))
-    present = next(allele for allele in (*seen, *listed, "+") if allele != "-")
-    meanings: dict[tuple[str, ...], tuple[str, ...]]
-    meanings = {_ANY_HETEROZYGOTE: both, _INDEL_HETEROZYGOTE: (present, "-")}
-    return [meanings.get(genotype, genotype) for genotype in genotypes]
-
-
-@lru_cache(maxsize=4096)
-def _alleles(spelling: str, gap_is_allele: bool) -> tuple[str, ...]:
-    """The alleles of a call, or none if it is missing."""
-    text = spelling.strip().upper()
-    if gap_is_allele and text in ("-", "--", "0"):
-        return _INDEL_HETEROZYGOTE if text == "0" else ("-", "-")
-    if text in _NO_CALL or text == "0":
-        return ()
-    if text == "H":
-        return _ANY_HETEROZYGOTE
-    alleles = re.split(r"[/|:_ ]", text)
-    if len(alleles) == 1:
-        alleles = list(_HETEROZYGOTES.get(text, text * 2 if len(text) == 1 else text))
-        if len(alleles) % 2 or len(set(alleles) - {"N"}) > 2:  # a word, or a sequence
-            raise NotACall(spelling)
-    unknown = {"N", ".", "?"} & set(alleles) or (set(alleles) == {"-"} and not gap_is_allele)
-    spelled = all(a and set(a) <= _ALLELES | set("N.?") for a in alleles)
-    if unknown and (spelled or len(alleles) == 2):
-        return ()
-    if len(alleles) <= MOST_COPIES and (spelled or re.fullmatch(r"\d([/|]\d)+", text)):
-        return tuple(alleles)
-    raise NotACall(spelling)

@@ -10,16 +10,13 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from ..core.words import Caution, as_text, count, listing, natural_key, quoted
+from ..core.words import Caution, as_text, listing, natural_key, quoted
 from ..errors import InputError
-from .sheets.cells import is_date, is_gap, is_number, read_dates, read_numbers
+from ..patterns.codes import without_codes
+from .sheets.cells import is_date, is_gap, is_number, read_dates, read_numbers, steps_of
 
 _REMARK_HEADER = re.compile(r"(remark|comment|note|observation|bemerkung|remarque)(s|en)?", re.I)
-_GROUPING_HEADER = re.compile(
-    r"(?<![a-z])(fam|fid|batch|block|site|pop|env|plate|group|loc|cage|cluster|cent(er|re)|"
-    r"hospital|clinic|cohort|study|trial|herd|litter|lane|rep)",
-    re.IGNORECASE,
-)
+_MOST_STEPS = 20  # of a dilution series
 
 
 @dataclass
@@ -86,6 +83,36 @@ def encode(column: pd.Series, what: str) -> tuple[np.ndarray, list[str] | None]:
     return read.values, read.levels
 
 
+def read_measured(cells: pd.Series, what: str, notes: list[str], coded: bool = True) -> Column:
+    """As `read_column`. But missing codes such as -9 are gaps if `coded`, and a measurement with a
+    detection limit is numbers, in their order."""
+    column = read_column(cells, what, notes)
+    if coded and column.levels is None and column.events is None and not column.dated:
+        return Column(without_codes(column.values, what, notes))
+    if (scale := on_its_scale(column)) is column or len(
+        levels := scale.levels or []
+    ) <= _MOST_STEPS:
+        return column
+    notes.append(
+        Caution(
+            f"{what} goes from {quoted(levels[0])} to {quoted(levels[-1])}. A limit gives only an "
+            f"order, so its {len(levels):,} values were used as ranks, and so are its effects. To "
+            "keep the unit, write a number for the limit."
+        )
+    )
+    return Column(scale.values + 0.5)  # which are not counts
+
+
+def on_its_scale(column: Column) -> Column:
+    """Ordered, if its labels are a dilution series or have limits, as <1, 1 and 2 do."""
+    if column.ordered or not (steps := steps_of(column.levels or [])):
+        return column
+    ranks = np.array([*map(steps.get, column.levels or []), np.nan], float)
+    by_rank = dict(sorted((rank, label) for label, rank in steps.items()))
+    codes = np.nan_to_num(column.values, nan=-1).astype(int)
+    return Column(ranks[codes], list(by_rank.values()), ordered=True)
+
+
 def require_uncensored(column: Column, what: str) -> Column:
     if column.events is not None:
         raise InputError(f"{what} holds censored times, which can only be a trait. Remove it.")
@@ -104,10 +131,6 @@ def is_text(column: pd.Series) -> bool:
 
 def is_remark_header(name: str) -> bool:
     return _REMARK_HEADER.fullmatch(name.strip()) is not None
-
-
-def is_grouping_header(name: str) -> bool:
-    return _GROUPING_HEADER.search(name) is not None
 
 
 def _from_times(column: pd.Series) -> Column:
@@ -209,40 +232,3 @@ def _folded(label: str) -> str:
 
 def _is_answer(label: str) -> bool:
     return label != "NULL" and bool({label, label.lower()} & _ANSWERS)  # SQL writes NULL
-
-
-CODES = (-9999, -999.9, -999, -99.9, -99, -9, 9, 99, 999, 9999)
-
-
-def without_codes(column: Column, what: str, notes: list[str]) -> Column:
-    """A code that cannot be a measurement becomes a gap. One that only stands out is named."""
-    values = column.values
-    coded = np.isin(values, CODES)
-    if column.levels is not None or column.dated or not coded.any():
-        return column
-    others = values[~coded & ~np.isnan(values)]
-    if len(distinct := np.unique(others)) < 2:
-        return column
-    low, high = distinct[[0, -1]]
-    for code, times in zip(*np.unique(values[coded], return_counts=True), strict=True):
-        if code < 0 and (low >= 0 or (code < -900 and low > code / 2)):
-            notes.append(f"{what} has {count(times, 'value')} of {code:g}, read as missing.")
-            values = np.where(values == code, np.nan, values)
-            continue
-        apart = max(low - code, code - high) > (high - low) / 2
-        heaped = times >= 5 and len(distinct) > 0.9 * len(others)
-        if times > 1 and (apart or heaped) and not _reached(code, values):
-            notes.append(
-                Caution(
-                    f"{what} has {count(times, 'value')} of {code:g}, unlike its others "
-                    f"({low:g} to {high:g}). They were used as numbers: write NA if they stand "
-                    "for missing values."
-                )
-            )
-    return replace(column, values=values)
-
-
-def _reached(code: float, values: np.ndarray) -> bool:
-    """Whether evenly spaced scores, such as 1, 5 and 9, lead up to the code."""
-    steps = np.diff(np.unique(values[~np.isnan(values)]))
-    return abs(code) == 9 and bool((steps == steps[0]).all())

@@ -1,33 +1,66 @@
 """Covariates as a numeric design of full rank."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from ..core.memory import require_memory
 from ..core.words import Caution, count, listing, quoted
 from ..errors import InputError
+from ..patterns.collinearity import collinear_columns
 from .columns import (
     Column,
-    is_grouping_header,
     note_lookalikes,
     read_column,
+    read_measured,
     require_uncensored,
-    without_codes,
 )
-from .memory import require_memory
+from .formats.common import Side
 from .sheets.cells import date_text
 
 _ROWS_PER_LABEL = 10  # dates that repeat this often are those of batches
+_GROUPING_NAME = re.compile(
+    r"(?<![a-z])(fam|fid|batch|block|site|pop|env|plate|group|loc|cage|cluster|cent(er|re)|"
+    r"hospital|clinic|cohort|study|trial|herd|litter|lane|rep)",
+    re.IGNORECASE,
+)
 
 
 def read_covariates(table: pd.DataFrame, notes: list[str]) -> dict[str, Column]:
     columns = {}
     for name, cells in table.items():
         what = f"Covariate {quoted(name)}"
-        column = require_uncensored(read_column(cells, what, notes), what)
-        columns[str(name)] = without_codes(column, what, notes)
+        columns[str(name)] = require_uncensored(read_measured(cells, what, notes), what)
     return columns
+
+
+def with_blocks_filled(side: Side, covariates: list[str], notes: list[str]) -> Side:
+    """For a table whose rows are still in their own order."""
+    names = filter(None, side.find(covariates))
+    filled = {n: filled_down(side.table[n], f"Covariate {quoted(n)}", notes) for n in names}
+    return replace(side, table=side.table.assign(**filled))
+
+
+def filled_down(cells: pd.Series, what: str, notes: list[str]) -> pd.Series:
+    """A covariate whose labels stand once, each atop its block, as merged cells are saved.
+
+    As they stand they would be no use, each a class of one. Numbers must count the blocks.
+    """
+    written = cells.notna() & (cells.astype(str).str.strip() != "")
+    if not (2 <= written.sum() <= len(cells) / 3 and written.iloc[0]):
+        return cells
+    labels = read_column(cells[written], what, [])
+    values, is_number = labels.values, labels.levels is None and not labels.dated
+    if len(labels.distinct) < len(values) or (is_number and (values % 1).any()):
+        return cells
+    if is_number and np.ptp(values) >= len(values) and (np.diff(values) < 0).any():
+        notes.append(Caution(f"{what} has many gaps. If it names each block once, fill it down."))
+        return cells
+    notes.append(f"{what} is given once for each block. It was filled down.")
+    return cells.where(written).ffill()
 
 
 def incomplete(covariates: dict[str, Column], n_samples: int) -> np.ndarray:
@@ -42,7 +75,14 @@ def incomplete(covariates: dict[str, Column], n_samples: int) -> np.ndarray:
 def design(covariates: dict[str, Column], samples: list[str], notes: list[str]) -> pd.DataFrame:
     """Numbers and dummy columns, without those that an intercept and earlier ones explain."""
     columns: dict[str, np.ndarray] = {}
-    constant, references = [], {}
+    constant, factors = [], {}
+
+    def add_dummies(name: str, dummies: dict[str, np.ndarray]) -> dict[str, str]:
+        titles = {f"{name}={level}": level for level in dummies}
+        titles = {title + "'" * (title in covariates): level for title, level in titles.items()}
+        columns.update({title: dummies[level] for title, level in titles.items()})
+        return titles
+
     for name, column in covariates.items():
         values, distinct, what = column.values, column.distinct, f"Covariate {quoted(name)}"
         if len(distinct) < 2:
@@ -50,11 +90,11 @@ def design(covariates: dict[str, Column], samples: list[str], notes: list[str]) 
         elif column.levels is not None:
             _require_few_levels(name, len(distinct), len(samples))
             note_lookalikes(column.levels, what, notes)
-            references[name] = column.levels[int(distinct[0])]
-            columns |= {f"{name}={column.levels[int(k)]}": values == k for k in distinct[1:]}
+            dummies = {column.levels[int(k)]: values == k for k in distinct[1:]}
+            factors[name] = column.levels[int(distinct[0])], add_dummies(name, dummies)
         elif column.dated and _ROWS_PER_LABEL * len(distinct) <= len(samples):
             notes.append(f"{what} has only {len(distinct):,} dates, so each is a category.")
-            columns |= {f"{name}={date_text(day)}": values == day for day in distinct[1:]}
+            add_dummies(name, {date_text(day): values == day for day in distinct[1:]})
         else:
             columns[name] = values
             if column.dated:
@@ -63,7 +103,7 @@ def design(covariates: dict[str, Column], samples: list[str], notes: list[str]) 
                 _note_numbered(name, len(distinct), len(samples), notes)
     if constant:
         notes.append(f"Left out {count(len(constant), 'constant covariate')}: {listing(constant)}.")
-    if collinear := _collinear(columns, len(samples)):
+    if collinear := collinear_columns(columns, len(samples)):
         notes.append(
             f"Left out {count(len(collinear), 'covariate column')} collinear with the others: "
             f"{listing(collinear)}."
@@ -75,45 +115,28 @@ def design(covariates: dict[str, Column], samples: list[str], notes: list[str]) 
             "which leaves nothing to test. Use fewer covariates."
         )
     table = pd.DataFrame(kept, index=samples, dtype=np.float64)
-    table.attrs["references"] = references  # each factor's level that has no column
+    table.attrs["factors"] = factors  # each one's level that has no column, and its columns' levels
     return table
 
 
 def factor_levels(table: pd.DataFrame) -> Iterator[np.ndarray]:
     """From a `design` back to each row's level, for each factor."""
-    for name, reference in table.attrs.get("references", {}).items():
-        own = [column for column in table if column.startswith(f"{name}=")]
-        levels = np.array([reference, *(column[len(name) + 1 :] for column in own)], object)
+    for reference, dummies in table.attrs.get("factors", {}).values():
+        own = [column for column in dummies if column in table]
+        levels = np.array([reference, *map(dummies.get, own)], object)
         yield levels[(table[own].to_numpy() @ np.arange(1, len(levels))).astype(int)]
 
 
 def _note_numbered(name: str, n_values: int, n_samples: int, notes: list[str]) -> None:
-    """Whole numbers that repeat may be ages or centres. A name such as `site` tells which."""
+    """Whole numbers that repeat may be ages or centres. A name like `site` makes it a warning."""
     note = (
         f"Covariate {quoted(name)} was used as one number. Make it categorical if its "
         f"{n_values:,} values are labels: as a number, it does not allow for their differences."
     )
-    if is_grouping_header(name) and 2 * n_values <= n_samples:
+    if _GROUPING_NAME.search(name) and 2 * n_values <= n_samples:
         notes.append(Caution(note))
     elif 3 * n_values <= n_samples:
         notes.append(note)
-
-
-def _collinear(columns: dict[str, np.ndarray], n_samples: int) -> list[str]:
-    """Gram–Schmidt in the user's order, so that of two equal columns the first one stays."""
-    basis = np.empty((min(len(columns), n_samples), n_samples))
-    rank, dropped = 0, []
-    for name, values in columns.items():
-        rest = values - values.mean()
-        rest /= np.linalg.norm(rest)
-        for _ in range(2):  # the second pass removes the first one's rounding error
-            rest -= (basis[:rank] @ rest) @ basis[:rank]
-        if (length := np.linalg.norm(rest)) < 1e-6:
-            dropped.append(name)
-        else:
-            basis[rank] = rest / length
-            rank += 1
-    return dropped
 
 
 def _require_few_levels(name: str, n_levels: int, n_samples: int) -> None:

@@ -3,28 +3,42 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
+from ..core.memory import require_memory
 from ..core.study import Panel, Study, Table
 from ..core.words import as_text, count, listing
 from ..errors import InputError
 from .calls import ArrayCalls, as_floats, varying
 from .coding import dosage_calls
 from .formats import load, paths_in
-from .formats.common import Loaded
+from .formats.common import Loaded, Side
 from .formats.delimited import from_marker_rows
-from .formats.tables import read_labels
-from .frames import as_matrix, as_pandas, default_names, sample_index
+from .formats.maps import map_table
+from .frames import Matrix, as_matrix, as_pandas, default_names, sample_index
 from .genotypes import Genotypes, from_matrix, maps_the_rows
-from .ids import has_ids, labels, locate, require_unique
-from .markers import in_map_order, map_from_table
-from .memory import require_memory
+from .ids import (
+    has_ids,
+    ids_beside,
+    known_ids,
+    labels,
+    locate,
+    names_the_columns,
+    require_unique,
+    shared,
+    turned,
+)
+from .markers import in_map_order, map_from_table, off_the_map, with_map
+from .sheets.cells import is_gap
+from .sheets.sheet import open_sheet
 from .sheets.text import existing, is_path
-from .sides import map_table
+from .sides import read_side
 
 
 @dataclass
@@ -33,9 +47,8 @@ class Source:
 
     features: Panel | Table
     samples: pd.Index
-    annotations: pd.DataFrame | None = None
+    own: Side  # what X itself says about its samples
     row_labels: pd.Index | None = None  # the index, which a column of IDs may have displaced
-    may_transpose: bool = False  # a file whose format does not say what its rows are
 
 
 def read_features(
@@ -43,29 +56,66 @@ def read_features(
     markers: Any,
     genotypes: bool | None,
     notes: list[str],
-    transposed: bool = False,
+    named: Sequence[str] = (),
+    y: Any = None,
     what: str = "`X`",
 ) -> Source:
-    table = map_table(markers, notes)
-    paths = paths_in(X)
-    loaded = load(paths, what, transposed, notes) if paths else _in_memory(X, notes)
-    if isinstance(loaded.features, Panel | Table):
-        features = _remapped(loaded.features, table, notes)
+    """Columns that are `named`, as traits or covariates, leave the features for the source's own
+    table. `y` may show where the sample IDs are."""
+    table, paths = map_table(markers, notes), paths_in(X)
+    loaded = load(paths, what, notes) if paths else _in_memory(X, notes)
+    if isinstance(loaded.features, Panel):
         # A file's IDs are IDs even if they count from 0.
-        ids = pd.Index(features.samples, dtype=object)
-        samples = ids if loaded.named else sample_index(features.samples)
-        source = Source(features, samples, loaded.annotations)
+        ids = loaded.features.samples
+        samples = pd.Index(ids, dtype=object) if loaded.named else sample_index(ids)
+        features: Panel | Table = with_map(loaded.features, table, notes)
+        annotations, row_labels = None, None
     else:
-        free = bool(paths) and loaded.markers is None and not transposed
-        matrix = as_matrix(loaded.features, notes)
-        if free and table is not None and maps_the_rows(matrix, table):
-            return read_features(X, table, genotypes, notes, True, what)
-        table = loaded.markers if table is None else table
+        table, said = loaded.markers if table is None else table, list[str]()
+        apart = off_the_map(named, loaded.features, table)  # a marker's calls are not known yet
+        matrix = as_matrix(loaded.features, said, ids_beside(y, X), apart)
+        is_free = paths and loaded.markers is None and matrix.named
+        if is_free and (columns := _samples_in_columns(matrix, table, y)) is not None:
+            said.clear()
+            matrix = as_matrix(turned(loaded.features, columns, what, said), said, (), apart)
+        notes.extend(said)
         genotypes = True if paths and matrix.looks_like_calls else genotypes
         features = from_matrix(matrix, table, genotypes, notes)
-        source = Source(features, matrix.samples, matrix.annotations, matrix.row_labels, free)
-    require_unique(source.features.samples, what, "sample IDs", "Keep one row per sample.")
-    return source
+        samples, annotations, row_labels = matrix.samples, matrix.annotations, matrix.row_labels
+    require_unique(features.samples, what, "sample IDs", "Keep one row per sample.")
+    own = loaded.annotations or Side(pd.DataFrame(index=samples))
+    if len(own.table) > len(samples):  # rows of totals were left out
+        own.table = own.table[pd.Index(row_labels).isin(samples)]
+    more = {} if annotations is None else {as_text(n): c.array for n, c in annotations.items()}
+    if (taken := pd.Index(features.names).isin(named)).any():
+        more |= zip(
+            compress(features.names, taken), features.numbers(np.flatnonzero(taken)).T, strict=True
+        )
+        features = features.with_columns(np.flatnonzero(~taken))
+    if left := [name for name in named if name in more and not hasattr(X, "obs")]:
+        notes.append(f"Not tested, as a trait or a covariate: {listing(left)} of `X`.")
+    own = replace(
+        own, table=own.table.set_axis(samples).assign(**more), asides=[*own.asides, *more]
+    )
+    return Source(features, samples, own, row_labels)
+
+
+def _samples_in_columns(matrix: Matrix, table: pd.DataFrame | None, y: Any) -> list[str] | None:
+    """If the map or y's IDs prove that a file has a column for each sample, those that y has."""
+    if y is None:
+        return [] if maps_the_rows(matrix, table) else None
+    rows = known_ids(matrix.samples)
+    index = read_side(y, "y", rows, [], True, []).table.index
+    if not (by_marker := maps_the_rows(matrix, table)):
+        fits = 2 * shared(rows, labels(index)) >= min(len(rows), len(index))
+        if fits if rows and has_ids(index) else len(index) == len(matrix.samples):
+            return None
+    index = read_side(y, "y", matrix.names, [], True, []).table.index
+    return (
+        known_ids(index)
+        if by_marker or names_the_columns(matrix.samples, matrix.names, index)
+        else None
+    )
 
 
 def trim(
@@ -73,21 +123,15 @@ def trim(
 ) -> Panel | Table:
     """These samples, and the features that vary among them, or all if `whole`. A Panel is put in
     map order."""
-    samples = [features.samples[i] for i in rows]
-    some_rows = None if np.array_equal(rows, np.arange(len(features.samples))) else rows
+    if len(rows) < len(features.samples):
+        features = features.with_rows(rows)
     if isinstance(features, Panel):
-        calls = features.calls.subset(some_rows, None)
-        kept = _keep(varying(calls) | whole, features.names, "marker", notes)
-        calls, markers = calls.subset(None, kept), features.markers.iloc[kept]
-        return in_map_order(replace(features, calls=calls, samples=samples, markers=markers), notes)
-    values = features.values if some_rows is None else features.values[rows]
-    varies = np.fmin.reduce(values) < np.fmax.reduce(values)
-    kept = _keep(varies | whole, features.names, "feature", notes)
-    if len(kept) < values.shape[1]:
-        values = values.take(kept, axis=1)
-    levels = {i: features.levels[j] for i, j in enumerate(kept) if j in features.levels}
-    placed = None if features.markers is None else features.markers.iloc[kept]
-    return Table(values, samples, [features.names[j] for j in kept], levels, placed)
+        kept = _keep(varying(features.calls) | whole, features.names, "marker", notes)
+        return in_map_order(features.with_columns(kept), notes)
+    varies = np.fmin.reduce(features.values) < np.fmax.reduce(features.values)
+    if len(kept := _keep(varies | whole, features.names, "feature", notes)) < len(varies):
+        features = features.with_columns(kept)
+    return replace(features, values=np.ascontiguousarray(features.values))
 
 
 def _in_memory(X: Any, notes: list[str]) -> Loaded:
@@ -101,18 +145,6 @@ def _in_memory(X: Any, notes: list[str]) -> Loaded:
     X = as_pandas(X)
     by_marker = from_marker_rows(X, notes) if isinstance(X, pd.DataFrame) else None
     return by_marker or Loaded(X, named=False)
-
-
-def _remapped(
-    features: Panel | Table, table: pd.DataFrame | None, notes: list[str]
-) -> Panel | Table:
-    """A new map does not change which allele a file's calls count."""
-    if table is None:
-        return features
-    markers, own = map_from_table(table, features.names, notes), features.markers
-    if own is not None and own.counted_allele.notna().any():
-        markers = markers.assign(counted_allele=own.counted_allele.to_numpy())
-    return replace(features, markers=markers)
 
 
 def _keep(varies: np.ndarray, names: list[str], noun: str, notes: list[str]) -> np.ndarray:
@@ -132,7 +164,7 @@ def _keep(varies: np.ndarray, names: list[str], noun: str, notes: list[str]) -> 
 def read_genotypes(
     path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]], markers: Any = None
 ) -> Genotypes:
-    """Read PLINK .bed, .pgen or .raw, VCF, BCF, BGEN, HapMap, BIMBAM, or a table of calls.
+    """Read PLINK .bed, .pgen or .raw, VCF, BCF, BGEN, HapMap, BIMBAM, R/qtl, or a table of calls.
 
     The counted allele is A1 in PLINK files, ALT in a VCF, and the second one listed in HapMap.
     Dosages are rounded to calls.
@@ -167,7 +199,7 @@ def read_genotypes(
 def read_groups(groups: Any, names: list[str], study: Study, notes: list[str]) -> pd.Series:
     """Labels for the study's features. A plain sequence follows `names`, the columns of X."""
     if is_path(groups):
-        groups = read_labels(existing(groups, "`groups`"), names, notes)
+        groups = _read_labels(existing(groups, "`groups`"), names, notes)
     given = _as_series(groups)
     if has_ids(given.index):
         features = labels(given.index)
@@ -213,14 +245,11 @@ def _as_series(groups: Any) -> pd.Series:
         return groups.iloc[:, -1].set_axis(
             groups.iloc[:, 0] if groups.shape[1] == 2 else groups.index
         )
-    if isinstance(groups, Mapping):
-        if any(map(is_list_like, groups.values())):  # label → its features
-            members = {k: v if is_list_like(v) else [v] for k, v in groups.items()}
-            pairs = [(feature, label) for label, group in members.items() for feature in group]
-            return pd.Series([label for _, label in pairs], [feature for feature, _ in pairs])
+    if isinstance(groups, Mapping) and any(map(is_list_like, groups.values())):
+        members = pd.Series(groups).explode().dropna()  # label → its features
+        return pd.Series(members.index, members.tolist())
+    if isinstance(groups, Mapping | pd.Series):
         return pd.Series(groups)
-    if isinstance(groups, pd.Series):
-        return groups
     if is_list_like(groups, allow_sets=False) and not isinstance(groups, pd.DataFrame):
         groups = list(groups)
         if not any(map(is_list_like, groups)):
@@ -229,3 +258,23 @@ def _as_series(groups: Any) -> pd.Series:
         "`groups` must give one label per feature: a sequence in the order of `X`'s columns, or "
         "labels named by feature."
     )
+
+
+def _read_labels(path: Path, features: Sequence[str], notes: list[str]) -> pd.Series:
+    """A file with a column of feature names, and beside it or under "group" their groups."""
+    sheet = open_sheet(path, notes, features)
+    rows = sheet.text(range(sheet.width)).to_numpy().tolist()
+    header = sheet.header or []
+    if set(header) & set(features):  # it is a feature's row
+        rows, header = [header, *rows], []
+    columns = list(zip(*rows, strict=True))
+    named = max(range(sheet.width), key=lambda j: shared(features, columns[j]))
+    others = [j for j in range(sheet.width) if j != named]
+    if len(others) > 1:
+        others = [j for j, name in enumerate(header) if name.lower() in ("group", "groups")]
+    if len(others) != 1:
+        raise InputError(
+            f"`groups`: {path} has {count(sheet.width, 'column')}. Give two: feature and group."
+        )
+    groups = [None if is_gap(label) else label for label in columns[others[0]]]
+    return pd.Series(groups, list(columns[named]), dtype=object)

@@ -1,29 +1,28 @@
 """Tables in memory, whatever their library, as labelled values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..core.memory import require_memory
 from ..core.study import Table
 from ..core.words import Caution, as_text, count, listing, quoted
 from ..errors import InputError
+from ..patterns.codes import CODES, without_codes
 from ..patterns.indicators import most_labels
 from .coding import looks_like_calls
 from .columns import (
-    CODES,
-    Column,
     encode,
     followups,
     is_remark_header,
     is_text,
-    read_column,
+    read_measured,
     require_uncensored,
-    without_codes,
 )
-from .ids import has_ids, labels, own_id_column, require_unique
-from .memory import require_memory
+from .ids import has_ids, ids_among_features, labels, require_unique
 from .sheets.footers import without_summaries
 
 
@@ -112,7 +111,7 @@ class Matrix:
     samples: pd.Index
     names: list[str]
     named: bool  # False if the names were made up
-    annotations: pd.DataFrame | None = None  # AnnData's obs
+    annotations: pd.DataFrame | None = None  # AnnData's obs, or the columns that were set apart
     row_labels: pd.Index | None = None  # the index, which a column of IDs may have displaced
 
     @property
@@ -125,7 +124,10 @@ class Matrix:
         return self.is_numeric and looks_like_calls(self.values)
 
 
-def as_matrix(X: Any, notes: list[str]) -> Matrix:
+def as_matrix(
+    X: Any, notes: list[str], known: Sequence[str] = (), apart: Sequence[str] = ()
+) -> Matrix:
+    """`known` are sample IDs that a column may hold. The columns `apart` are no features."""
     if hasattr(X, "obs_names") and hasattr(X, "var_names"):
         return _from_anndata(X)
     if hasattr(X, "tocsc"):
@@ -142,19 +144,26 @@ def as_matrix(X: Any, notes: list[str]) -> Matrix:
     named = has_ids(X.columns)
     names = labels(X.columns) if named else default_names(X.shape[1])
     row_labels = X.index
-    if (j := own_id_column(X, names)) is not None:
-        notes.append(f"The sample IDs of `X` were taken from its column {quoted(names[j])}.")
-        others = np.arange(len(names)) != j
-        X, names = X.iloc[:, others].set_axis(labels(X.iloc[:, j])), names[:j] + names[j + 1 :]
+    ids, used = ids_among_features(X, names, list(known), apart)
+    if ids is not None:
+        notes.append(f"The sample IDs of `X` were taken from its column {quoted(names[used[0]])}.")
+        X = X.set_axis(ids)
     X = without_summaries(X, "`X`", notes)
+    aside = [j for j, name in enumerate(names) if name in apart]
     remarks = [
-        j for j, name in enumerate(names) if is_remark_header(name) and is_text(X.iloc[:, j])
+        j
+        for j, name in enumerate(names)
+        if is_remark_header(name) and j not in aside and is_text(X.iloc[:, j])
     ]
     if 0 < len(remarks) < len(names):
         notes.append(f"Left out the remarks in `X`: {listing(names[j] for j in remarks)}.")
-        kept = np.delete(np.arange(len(names)), remarks)
+        used = used + remarks
+    annotations = X.iloc[:, aside].set_axis([names[j] for j in aside], axis=1) if aside else None
+    if used or aside:
+        kept = np.delete(np.arange(len(names)), used + aside)
         X, names = X.iloc[:, kept], [names[j] for j in kept]
-    return Matrix(_values(X), X.index, names, named, row_labels=row_labels)
+        _require_table(X.shape)
+    return Matrix(_values(X), X.index, names, named, annotations, row_labels)
 
 
 def as_table(matrix: Matrix, notes: list[str]) -> Table:
@@ -171,7 +180,9 @@ def as_table(matrix: Matrix, notes: list[str]) -> Table:
     if isinstance(matrix.values, pd.DataFrame):
         table.values = np.empty((n_samples, n_features))
         for j, (_, cells) in enumerate(matrix.values.items()):
-            column = require_uncensored(read_column(cells, subjects[j], notes), subjects[j])
+            column = require_uncensored(
+                read_measured(cells, subjects[j], notes, False), subjects[j]
+            )
             table.values[:, j] = column.values
             if column.dated:
                 notes.append(f"{subjects[j]} holds dates, and was read as days.")
@@ -191,9 +202,10 @@ def _clear_codes(table: Table, subjects: list[str], notes: list[str]) -> None:
     """Among thousands of columns of counts, some end in a lone 9 by chance: 9 is let be."""
     ends = np.array([np.fmin.reduce(table.values), np.fmax.reduce(table.values)])
     found: list[str] = []
-    for j in np.flatnonzero((np.isin(ends, CODES) & (ends != 9)).any(axis=0)).tolist():
-        column = Column(table.values[:, j], table.levels.get(j))
-        table.values[:, j] = without_codes(column, subjects[j], found).values
+    is_negative_whole = (ends[0] < 0) & (ends[0] % 1 == 0) & (ends[1] > 2)
+    doubtful = (np.isin(ends, CODES) & (ends != 9)).any(axis=0) | is_negative_whole
+    for j in sorted(set(np.flatnonzero(doubtful).tolist()) - set(table.levels)):
+        table.values[:, j] = without_codes(table.values[:, j], subjects[j], found)
     for kind in (str, Caution):
         if alike := [note for note in found if type(note) is kind]:
             more = f" The same goes for {len(alike) - 1:,} more." * (len(alike) > 1)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,26 @@ from ..core.chromosomes import chromosome_key, match_chromosomes
 from ..core.words import count, listing, quoted
 from ..errors import InputError
 from .columns import encode
-from .formats.gff import GENE_TYPE, read_gff
+from .formats.gff import is_gene_type, is_gff, read_gff
 from .frames import as_frame
 from .ids import labels
+from .markers import as_names
+from .sheets.rows import is_workbook
+from .sheets.sheet import open_sheet
 from .sheets.text import existing, is_path
 
 _HEADERS = {
-    "gene": "gene genename symbol name geneid genestableid id",
+    "gene": "gene genename genesymbol symbol externalgenename name2 name geneid genestableid "
+    "ensemblgeneid locus id unnamed0",
     "chromosome": "chromosome chrom chr seqnames seqname seqid chromosomename "
     "chromosomescaffoldname",
-    "start": "start genestart genestartbp startposition",
-    "end": "end stop geneend geneendbp endposition",
+    "start": "start genestart genestartbp startposition txstart chromstart",
+    "end": "end stop geneend geneendbp endposition txend chromend",
     "strand": "strand",
     "type": "type feature",
 }
+_FROM_ZERO = ("txstart", "chromstart")  # as UCSC counts
+_FURTHEST_TRANSCRIPT = 10**4  # base pairs from the others of its gene
 _STRANDS = {"+": "+", "1": "+", "-": "-", "-1": "-"}
 
 
@@ -33,14 +40,19 @@ def read_genes(
 ) -> pd.DataFrame:
     """The genes on these chromosomes, spelled as they are, and in their order.
 
-    `source` is a GFF3 or GTF file, or a table. The result has `gene`, `chromosome`, `start` and
-    `end`, which count from 1 and include both ends, and `strand`, which is "+", "-" or ".".
+    `source` is GFF3, GTF or a table. The result has `gene`, `chromosome`, `start` and `end`, which
+    count from 1 and include both ends, and `strand`, which is "+", "-" or ".".
     `notes` gains the chromosomes that have no genes.
     """
-    if is_path(source):
-        genes, aliases = read_gff(existing(source, "`genes`"))
+    path, aliases = existing(source, "`genes`") if is_path(source) else None, dict[str, list[str]]()
+    if path is None:
+        genes = _from_table(as_frame(source, "genes"), "`genes`")
+    elif not is_workbook(path) and is_gff(path):
+        genes, aliases = read_gff(path)
     else:
-        genes, aliases = _from_table(as_frame(source, "genes")), {}
+        genes = _from_table(
+            _read_table(path, [] if notes is None else notes), f"`genes` ({path.name})"
+        )
     wanted = labels(pd.Series(list(chromosomes), dtype=object).dropna().unique())
     given = sorted(genes.chromosome.unique(), key=chromosome_key)
     spelled = _respelled(given, aliases, wanted)
@@ -55,6 +67,7 @@ def read_genes(
         chromosome=genes.chromosome.map(spelled),
         strand=[_STRANDS.get(s, ".") for s in genes.strand],
     ).dropna(subset="chromosome")
+    genes = _one_row_each(genes)
     order = np.lexsort((genes.end, genes.start, pd.Index(wanted).get_indexer(genes.chromosome)))
     return genes.iloc[order].reset_index(drop=True)
 
@@ -73,37 +86,65 @@ def _respelled(
     return spelled
 
 
-def _from_table(table: pd.DataFrame) -> pd.DataFrame:
-    keys = {re.sub(r"[^a-z]", "", name.casefold()): name for name in reversed(table.columns)}
+def _one_row_each(genes: pd.DataFrame) -> pd.DataFrame:
+    """Transcripts of one name are one gene where they lie together, and else copies of it."""
+    keys = ["chromosome", "strand", "gene", "id"]
+    genes = genes.sort_values("start")
+    group = genes.groupby(keys, sort=False).ngroup()
+    reached = genes.end.groupby(group).cummax().groupby(group).shift()
+    copy = (genes.start - reached > _FURTHEST_TRANSCRIPT).groupby(group).cumsum().rename("copy")
+    spans = genes.groupby([*keys, copy]).agg(start=("start", "min"), end=("end", "max"))
+    return spans.reset_index()[["gene", "chromosome", "start", "end", "strand"]]
+
+
+def _read_table(path: Path, notes: list[str]) -> pd.DataFrame:
+    sheet = open_sheet(path, notes)
+    if sheet.header:
+        return sheet.text(sheet.names())
+    if ".bed" not in path.suffixes or sheet.width < 4:
+        raise InputError(
+            f"`genes`: {path} is not GFF3, GTF or BED with names, and has no header. Name its "
+            "columns gene, chromosome, start and end."
+        )
+    names = ["chrom", "chromStart", "chromEnd", "gene", "score", "strand"]
+    return sheet.text([*names, *(f"field {j}" for j in range(6, sheet.width))][: sheet.width])
+
+
+def _from_table(table: pd.DataFrame, what: str) -> pd.DataFrame:
+    keys = {re.sub(r"[^a-z0-9]", "", name.casefold()): name for name in reversed(table.columns)}
     columns = {role: [keys[h] for h in hs.split() if h in keys] for role, hs in _HEADERS.items()}
     named = columns["gene"] or table.index.dtype.kind not in "iu"
     if not (named and columns["chromosome"] and columns["start"] and columns["end"]):
         raise InputError(
-            "`genes` needs the columns 'gene', 'chromosome', 'start' and 'end', but it has "
+            f"{what} needs the columns 'gene', 'chromosome', 'start' and 'end', but it has "
             f"{listing(table.columns, 8)}. Rename them."
         )
     if columns["type"]:  # a whole annotation, as rtracklayer imports it
-        is_gene = [bool(GENE_TYPE.fullmatch(kind)) for kind in labels(table[columns["type"][0]])]
+        is_gene = list(map(is_gene_type, labels(table[columns["type"][0]])))
         table = table[is_gene] if any(is_gene) else table
     options = [
         table[name].astype(object).where(table[name].notna(), "") for name in columns["gene"]
     ]
     names = zip(*map(labels, [*options, table.index]), strict=True)
     start, end = (_coordinates(table[columns[role][0]]) for role in ("start", "end"))
+    start += columns["start"][0].casefold() in _FROM_ZERO
     return pd.DataFrame(
         {
             "gene": [next(filter(None, row), "") for row in names],
-            "chromosome": labels(table[columns["chromosome"][0]]),
+            "chromosome": as_names(table[columns["chromosome"][0]], set()),
             "start": np.minimum(start, end),
             "end": np.maximum(start, end),
             "strand": labels(table[columns["strand"][0]]) if columns["strand"] else ".",
+            "id": "",
         }
     )
 
 
 def _coordinates(column: pd.Series) -> np.ndarray:
     what = f"Column {quoted(column.name)} of `genes`"
-    values, levels = encode(column if column.dtype.kind in "iuf" else column.astype(object), what)
+    if column.dtype.kind not in "iuf":  # in whole numbers, a mark can only be for thousands
+        column = column.astype(object).replace(r"[,.](?=\d{3}\b)", "", regex=True)
+    values, levels = encode(column, what)
     if levels or not ((values >= 0) & (values % 1 == 0)).all():
         raise InputError(f"{what} must give every gene's position in whole base pairs. Correct it.")
     return values.astype(np.int64)

@@ -9,24 +9,23 @@ import pandas as pd
 from ..core.study import Panel, Table
 from ..core.words import count, listing, quoted
 from ..errors import InputError
-from ..patterns.linkage import columns_of, neighbour_linkage
+from ..patterns.linkage import columns_of, follow_linkage, neighbour_linkage
 from .calls import ArrayCalls
 from .coding import (
     MISSING_CODES,
     SLACK,
     NotGenotypes,
     first_values,
-    is_letter_call,
     numeric_calls,
-    table_calls,
-    unpack,
 )
 from .columns import encode, is_text
 from .frames import Matrix, as_table
 from .ids import has_ids, labels, shared
+from .letters import NotACall, is_letter_call, letter_calls
 from .markers import (
     map_from_names,
     map_from_table,
+    map_order,
     marker_names,
     match_markers,
     named_map,
@@ -109,11 +108,17 @@ def from_matrix(
     markers = _map(inner, table, mapped is not None, notes)
     if counted is not None:
         markers = new_map(list(markers.index), markers.chromosome, markers.position, counted)
+    if counted is None and ploidy == 2:
+        follow_linkage(calls, map_order(markers), notes)
     return Panel(ArrayCalls(calls), labels(inner.samples), markers, ploidy)
 
 
-def maps_the_rows(matrix: Matrix, table: pd.DataFrame) -> bool:
+def maps_the_rows(matrix: Matrix, table: pd.DataFrame | None) -> bool:
+    """Whether the map, or else the places that they spell, shows the rows to be markers."""
     rows = labels(matrix.samples)
+    if table is None:
+        values = np.asarray(matrix.values).T if matrix.is_numeric else None
+        return map_from_names(rows, values) is not None
     given = marker_names(table, [*matrix.names, *rows])
     if given is None or not has_ids(matrix.samples) or shared(matrix.names, given):
         return False
@@ -136,11 +141,10 @@ def _map(matrix: Matrix, table: pd.DataFrame | None, found: bool, notes: list[st
     if table is not None:
         return map_from_table(table, matrix.names, notes)
     places = places_in(matrix.names) if found else None
-    if places is None:
-        nowhere = [None] * len(matrix.names)
-        return named_map(matrix.names, nowhere, nowhere, None, notes)
-    notes.append("Chromosomes and positions were read from the marker names.")
-    return named_map(matrix.names, places.chromosome, places.position, None, notes)
+    notes += ["Chromosomes and positions were read from the marker names."] * (places is not None)
+    return named_map(
+        matrix.names, places and places.chromosome, places and places.position, None, notes
+    )
 
 
 def _is_marker_table(matrix: Matrix) -> bool:
@@ -169,9 +173,13 @@ def _calls(
     if not matrix.is_numeric:
         worded = [is_text(column) for _, column in values.items()]
         if 2 * sum(worded) > len(worded):
-            calls, counted = table_calls(values.set_axis(matrix.names, axis=1))
+            try:
+                calls, ploidy, counted = letter_calls((c for _, c in values.items()), [], notes)
+            except NotACall as error:
+                where = f"{quoted(error.text)} in column {quoted(matrix.names[error.marker])}"
+                raise NotGenotypes(f"{where} is not a genotype") from None
             notes.append("Calls in letters count the allele that comes later in the alphabet.")
-            return calls, unpack(calls, notes), counted
+            return calls, ploidy, counted
         values = _as_numbers(values, matrix.names)
     rows = matrix.samples if has_ids(matrix.samples) else matrix.samples + 1
     return *numeric_calls(values, matrix.names, list(rows), certain, notes), None
@@ -208,63 +216,44 @@ def _fitted_to(matrix: Matrix, table: pd.DataFrame) -> Matrix:
 
 
 def without_margins(matrix: Matrix, mapped: np.ndarray | None, notes: list[str]) -> Matrix:
-    """Without the columns off the map that hold no calls."""
-    if len(remarks := _remarks(matrix, mapped)):
-        which = listing(matrix.names[j] for j in remarks)
-        notes.append(
-            f"Left out {count(len(remarks), 'column')} of `X` with no genotypes and no place on a "
-            f"map: {which}. To allow for one, pass it in `covariates`."
-        )
-        kept = np.delete(np.arange(len(matrix.names)), remarks)
-        values = matrix.values
-        values = values.iloc[:, kept] if isinstance(values, pd.DataFrame) else values[:, kept]
-        matrix = replace(matrix, values=values, names=[matrix.names[j] for j in kept])
-    return matrix
-
-
-def _remarks(matrix: Matrix, mapped: np.ndarray | None) -> list[int]:
-    """With no map to say which columns are markers, only the first and last few are in doubt."""
+    """Without the columns off the map that hold no calls, such as remarks and totals."""
     columns = np.arange(len(matrix.names))
-    if mapped is None:
-        edge = min(3, len(columns) // 3)
-        mapped = (columns >= edge) & (columns < len(columns) - edge)
-        doubtful = [j for j in columns[~mapped] if _may_be_remarks(matrix, j)]
-    else:
-        doubtful = list(columns[~mapped])
-    if not doubtful or not mapped.any():
-        return []
-    models = np.concatenate([_numbers(matrix.values, j) for j in columns[mapped][:50]])
-    models = models[~np.isnan(models) & ~np.isin(models, MISSING_CODES)]
-    lettered = not len(models)
-    highest = models.max(initial=2) + SLACK
+    edge = min(3, len(columns) // 3)  # with no map, only the first and last few are in doubt
+    sure = (columns >= edge) & (columns < len(columns) - edge) if mapped is None else mapped
+    if sure.all() or not sure.any():
+        return matrix
+    usual = pd.concat([_cells(matrix.values, j) for j in columns[sure][:50]]).drop_duplicates()
+    numbers = pd.to_numeric(usual, errors="coerce").dropna()
+    numbers = numbers[~numbers.isin(MISSING_CODES)].to_numpy(float)
 
-    def holds_calls(j: int) -> bool:
+    def is_margin(j: int) -> bool:
         cells = _cells(matrix.values, j)
-        if lettered:
-            fits = np.array([isinstance(c, str) and is_letter_call(c) for c in cells], dtype=bool)
-        else:
-            numbers = pd.to_numeric(cells, errors="coerce").astype(float)
-            fits = (numbers >= -1 - SLACK) & (numbers <= highest) | (numbers < -8)
-        return 2 * fits.sum() >= len(cells)
+        spelled = cells.isin(usual) | cells.map(
+            lambda c: isinstance(c, str) and is_letter_call(c)
+        ).astype(bool)
+        values = pd.to_numeric(cells, errors="coerce")
+        fits = values.between(-1 - SLACK, numbers.max(initial=2) + SLACK) | (values < -8)
+        # With no map it takes words. Alleles are no remarks: they show that the rows are markers.
+        doubtful = mapped is not None or (~spelled & values.isna()).any()
+        unlike = (fits if len(numbers) else spelled).mean() < 0.5
+        return bool(SUMMARY.fullmatch(matrix.names[j]) or (doubtful and unlike))
 
-    remarks = [j for j in doubtful if SUMMARY.fullmatch(matrix.names[j]) or not holds_calls(j)]
-    return remarks if len(remarks) < mapped.sum() + (mapped.sum() < 3) else []
+    margins = list(filter(is_margin, columns[~sure]))
+    if not 0 < len(margins) < sure.sum() + (sure.sum() < 3):
+        return matrix
+    notes.append(
+        f"Left out {count(len(margins), 'column')} of `X` with no genotypes and no place on a "
+        f"map: {listing(matrix.names[j] for j in margins)}. To allow for one, pass it in "
+        "`covariates`."
+    )
+    kept, values = np.delete(columns, margins), matrix.values
+    values = values.iloc[:, kept] if isinstance(values, pd.DataFrame) else values[:, kept]
+    return replace(matrix, values=values, names=[matrix.names[j] for j in kept])
 
 
-def _may_be_remarks(matrix: Matrix, j: int) -> bool:
-    """Alleles are not remarks: they show that the rows are markers."""
-    worded = any(isinstance(c, str) and not is_letter_call(c) for c in _cells(matrix.values, j))
-    return worded or SUMMARY.fullmatch(matrix.names[j]) is not None
-
-
-def _cells(values: Any, j: int) -> np.ndarray:
-    """A column's cells that are not gaps."""
+def _cells(values: Any, j: int) -> pd.Series:
+    """Some of a column's cells that are not gaps."""
     if isinstance(values, pd.DataFrame) and values.iloc[:, j].dtype.kind not in "biuf":
         cells = values.iloc[:1000, j].dropna().astype(str)
-        return cells[~cells.str.strip().str.lower().isin(GAPS)].to_numpy(dtype=object)
-    numbers = columns_of(values, np.array([j]))[:, 0]
-    return numbers[~np.isnan(numbers)]
-
-
-def _numbers(values: Any, j: int) -> np.ndarray:
-    return pd.to_numeric(_cells(values, j), errors="coerce").astype(float)
+        return cells[~cells.str.strip().str.lower().isin(GAPS)]
+    return pd.Series(columns_of(values, np.array([j]))[:, 0], dtype=object).dropna()

@@ -13,7 +13,7 @@ import pandas as pd
 from ..core.words import Caution, as_text, count, listing, quoted
 from ..errors import InputError
 from .columns import is_remark_header, is_text
-from .sheets.cells import is_date, is_gap
+from .sheets.cells import is_date, is_gap, is_number
 from .sheets.footers import without_summaries
 
 R_ROW_NAMES = "row.names"  # names an index of R's whole-number row names, which count from 1
@@ -200,8 +200,12 @@ _UNNAMED_PAIRS = [[f"{stem}1", f"{stem}2"] for stem in "VX"] + [
 ]
 
 
+def known_ids(index: pd.Index) -> list[str]:
+    return labels(index) if has_ids(index) else []
+
+
 def find_ids(
-    table: pd.DataFrame, known: list[str], keep: Sequence[str], what: str, notes: list[str]
+    table: pd.DataFrame, known: list[str], what: str, notes: list[str], keep: Sequence[str] = ()
 ) -> tuple[list[str] | None, list[str]]:
     """The sample IDs in a table's columns outside `keep`, and the columns that they use up.
 
@@ -209,58 +213,71 @@ def find_ids(
     With no match to go by, only a column that cannot be data is taken.
     """
     names = [name for name in table.columns if name not in keep] if table.shape[1] > 1 else []
-    family, individual = _plink_pair(table, names, known)
-    candidates = [
-        name
+    columns = {
+        name: _labels(table[name])
         for i, name in enumerate(names)
-        if is_id_header(name)
-        or (i < _SEARCHED and (is_text(table[name]) or _are_distinct_labels(table[name])))
-        or (i == 0 and table[name].astype(str).is_unique)
-    ]
-    candidates.sort(key=lambda name: (name != individual, name.startswith("Unnamed")))
-    options = [(name, _labels(table[name])) for name in candidates]
+        if (i < _SEARCHED or is_id_header(name)) and _may_hold_labels(table[name])
+    }
+    family, individual = _plink_pair(names, columns, known)
+    options = sorted(
+        columns.items(), key=lambda c: (c[0] != individual, c[0].startswith("Unnamed"))
+    )
     if family and individual:  # as PLINK names samples in a VCF
-        options.append((individual, labels(zip(table[family], table[individual], strict=True))))
+        options.append((individual, labels(zip(columns[family], columns[individual], strict=True))))
 
     def rank(name: str, ids: list[str]) -> tuple[bool, int]:
-        matches, named = shared(known, ids), name == individual or is_id_header(name)
+        named = name == individual or is_id_header(name)
+        worded = named or is_text(table[name])
+        matches = shared(known, ids) if known and (worded or are_distinct(ids)) else 0
         most = matches > 0 and 2 * matches >= min(len(known), len(ids))
-        return named and most, matches if most or named or is_text(table[name]) else 0
+        return named and most, matches * (most or worded)
 
     ranks = [rank(*option) for option in options]
     best = [option for option, r in zip(options, ranks, strict=True) if r == max(ranks) and r[1]]
-    if known and not best:
-        _refuse_empty_ids(table, candidates, what)
-    chosen = best or [
-        (name, ids) for name, ids in options if _only_ids(table[name]) and not all(map(is_gap, ids))
-    ]
+    for name, ids in options if known and not best else ():
+        if is_id_header(name) and not name.startswith("Unnamed") and all(map(is_gap, ids)):
+            raise InputError(
+                f"The column {quoted(name)} of {what} should hold sample IDs, but is empty. Fill "
+                "in the IDs, or remove the column to match by row order."
+            )
+    chosen = best or [(n, ids) for n, ids in options if n == individual or only_ids(table[n])]
     if not chosen:
         return None, []
-    name, ids = chosen[0]
+    name, ids = max(chosen, key=lambda option: not best and are_distinct(option[1]))
     rivals = [other for other, theirs in best if theirs != ids and not other.startswith("Unnamed")]
     if rivals and name != individual:
         notes.append(
             Caution(
                 f"The sample IDs of {what} were taken from its column {quoted(name)}, but "
-                f"{listing(rivals)} matches `X` as well. If that holds the IDs, call it 'IID'."
+                f"{listing(rivals)} matches as well. If that holds the IDs, call it 'IID'."
             )
         )
     copies = [other for other, theirs in options if theirs == ids and _key(other) != "fid"]
-    unnamed_family = [family] if family and _key(family) != "fid" else []
-    return ids, list(dict.fromkeys([name, *copies, *unnamed_family]))
+    unnamed_pair = [family, individual] if family and _key(family) != "fid" else []
+    return ids, list(dict.fromkeys(filter(None, [name, *copies, *unnamed_pair])))
+
+
+def only_ids(column: pd.Series) -> bool:
+    """Whether a column is IDs even if nothing matches it."""
+    name, cells = str(column.name), _labels(column)
+    if all(map(is_gap, cells)) or is_remark_header(name) or not _may_hold_labels(column):
+        return False
+    if _key(name) in ("id", "iid", "taxa", "unnamed: 0") or name.startswith("<"):
+        return True
+    if is_id_header(name):
+        return are_distinct(cells)
+    return len(set(cells)) == len(cells) and is_text(column)
 
 
 def with_ids(
-    table: pd.DataFrame, samples: pd.Index, what: str, notes: list[str], keep: Sequence[str] = ()
+    table: pd.DataFrame, known: list[str], what: str, notes: list[str], keep: Sequence[str] = ()
 ) -> pd.DataFrame:
     """Move a column of sample IDs into the index. Row numbers are IDs only if nothing better is."""
-    known = labels(samples) if has_ids(samples) else []
-    indexed = shared(known, labels(table.index)) if has_ids(table.index) else 0
-    numbered = may_be_row_numbers(table.index)
-    if indexed and not numbered:
+    indexed = shared(known, known_ids(table.index))
+    if indexed and not may_be_row_numbers(table.index):
         return without_summaries(table, what, notes)
     remarks: list[str] = []
-    ids, used = find_ids(table, known, keep, what, remarks)
+    ids, used = find_ids(table, known, what, remarks, keep)
     matches = shared(known, ids or [])
     if ids is None or not (matches or (table.index.dtype.kind in "iu" and not indexed)):
         return table
@@ -268,102 +285,123 @@ def with_ids(
         return table
     notes += remarks or [f"The sample IDs of {what} were taken from its column {quoted(used[0])}."]
     spare = [n for n in table if _key(n) in ("fid", "unnamed: 0") and n not in keep]
-    table = table.drop(columns=list({*used, *spare})).set_axis(pd.Index(ids, dtype=object))
-    return without_summaries(without_nameless(table, known, what, notes), what, notes)
+    return indexed_by(ids, table.drop(columns=list({*used, *spare})), known, what, notes)
 
 
-def without_nameless(
-    table: pd.DataFrame, known: list[str], what: str, notes: list[str]
+def indexed_by(
+    ids: list[str], table: pd.DataFrame, known: list[str], what: str, notes: list[str]
 ) -> pd.DataFrame:
-    """Rows with a gap for an ID belong to no sample, unless X has a sample that is so named."""
+    """Without totals, or rows with a gap for an ID, unless X has a sample that is so named."""
     named = set(known)
-    nameless = np.array([is_gap(label) and label not in named for label in table.index])
-    if not nameless.any():
-        return table
-    notes.append(
-        f"Left out {count(int(nameless.sum()), 'row')} of {what} with no sample ID, starting with "
-        f"row {np.argmax(nameless) + 1}."
-    )
-    return table[~nameless]
+    nameless = np.array([is_gap(label) and label not in named for label in ids], dtype=bool)
+    if nameless.any():
+        notes.append(
+            f"Left out {count(int(nameless.sum()), 'row')} of {what} with no sample ID, starting "
+            f"with row {np.argmax(nameless) + 1}."
+        )
+    return without_summaries(table.set_axis(pd.Index(ids, dtype=object))[~nameless], what, notes)
 
 
-def own_id_column(frame: pd.DataFrame, names: list[str]) -> int | None:
-    """Among features: a column of all different labels that comes first or is named like IDs."""
-    if not may_be_row_numbers(frame.index) or len(names) < 2 or len(frame) <= 3:
-        return None
-    named = [j for j, name in enumerate(names) if is_id_header(name)]
-    named.sort(key=lambda j: (_key(names[j]) != "iid", _key(names[j]) == "unnamed: 0"))
-    for j in [*named, 0]:
-        column = frame.iloc[:, j]
-        worded = is_text(column) or (j == 0 and is_date(str(column.iloc[0])))
-        if (worded or j in named) and _are_distinct_labels(column):
-            return j
-    return None
+def ids_among_features(
+    X: pd.DataFrame, names: list[str], known: list[str], keep: Sequence[str]
+) -> tuple[list[str] | None, list[int]]:
+    """`find_ids` for X, with the columns by number. A label that repeats there is a feature."""
+    if not may_be_row_numbers(X.index) or len(names) < 2 or len(X) <= 3:
+        return None, []
+    near = [j for j, name in enumerate(names) if j < _SEARCHED or is_id_header(name)]
+    places = {
+        names[j]: j for j in near if names[j] not in keep and are_distinct_labels(X.iloc[:, j])
+    }
+    table = X.iloc[:, list(places.values())].set_axis(list(places), axis=1).assign(**{"": np.nan})
+    ids, used = find_ids(table, known, "`X`", [])
+    if ids is None and names[0] in places and is_date(str(X.iloc[0, 0])):
+        return _labels(X.iloc[:, 0]), [0]
+    # In a few rows, a later column of calls may well be all different.
+    if used and places[used[0]] and len(X) <= 20 and not is_id_header(used[0]):
+        return (ids, [places[used[0]]]) if shared(known, ids or []) else (None, [])
+    return ids, [places[name] for name in used]
 
 
-def linking_column(X: pd.DataFrame, y: Any) -> Any:
-    """The column of X, whatever its name, that holds y's IDs: as y's index or its namesake does."""
-    if not isinstance(y, pd.Series | pd.DataFrame) or not may_be_row_numbers(X.index):
-        return None
-    if not X.columns.is_unique or own_id_column(X, labels(X.columns)) is not None:
-        return None
-    shares = isinstance(y, pd.DataFrame) and y.shape[1] > 1 and has_ids(y.columns)
-    pairs = [(name, y[name]) for name in (X.columns.intersection(y.columns) if shares else [])]
+def ids_beside(y: Any, X: Any) -> list[str]:
+    """What a table of traits in memory has for X to match: its index, or a column of both."""
+    if not isinstance(y, pd.Series | pd.DataFrame):
+        return []
     if not may_be_row_numbers(y.index) or y.index.dtype.kind not in "iu":
-        pairs += [(name, y.index) for name in X.columns[:_SEARCHED]]
-    for name, theirs in pairs:
-        if _are_distinct_labels(X[name]):
-            matches = shared(_labels(X[name]), labels(theirs))
-            if 2 * matches > min(len(X), len(y)):
-                return name
-    return None
+        return labels(y.index)
+    both = all(
+        isinstance(t, pd.DataFrame) and t.shape[1] > 1 and has_ids(t.columns) for t in (X, y)
+    )
+    namesakes = [cells for name, cells in y.items() if name in X] if both else []
+    return next((_labels(cells) for cells in namesakes if are_distinct_labels(cells)), [])
+
+
+def names_the_columns(samples: pd.Index, columns: list[str], other: pd.Index) -> bool:
+    """Whether another table's IDs are those of X's columns, and not of its rows."""
+    if not has_ids(other) or (other.dtype.kind in "iu" and not has_ids(samples)):
+        return False
+    ids, in_rows = labels(other), shared(known_ids(samples), labels(other))
+    least = max(2 * in_rows, min(len(columns), len(ids)) / 4)
+    return 2 * in_rows < len(ids) and shared(columns, ids) > least
+
+
+def turned(table: pd.DataFrame, known: list[str], what: str, notes: list[str]) -> pd.DataFrame:
+    """A table with a column per sample, transposed. Columns around the `known` ones describe its
+    rows. With none known, those are the first columns of words, where the others hold numbers."""
+    names = labels(table.columns)
+    samples = np.flatnonzero(locate(names, known)[0] >= 0)
+    if not len(samples):
+        numeric = np.flatnonzero([dtype.kind in "biuf" for dtype in table.dtypes])
+        samples = np.arange(numeric[0] if 2 * len(numeric) > len(names) else 0, len(names))
+    first, last = samples[0], samples[-1] + 1
+    if not has_ids(table.index) or may_be_row_numbers(table.index):
+        titles = [
+            j for j in (*range(first), *range(last, len(names))) if only_ids(table.iloc[:, j])
+        ]
+        titles.sort(key=lambda j: names[j].lstrip("#").lower().startswith("chr"))
+        for j in titles[:1]:
+            table, names[j] = table.set_axis(_labels(table.iloc[:, j])), ""
+    notes.append(f"{what} has a column for each sample, as its IDs show, and was transposed.")
+    if others := list(filter(None, names[:first] + names[last:])):
+        notes.append(f"Not taken as samples of {what}: {listing(others)}.")
+    return table.iloc[:, first:last].T
+
+
+def are_distinct(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if not is_gap(cell)]
+    return 0 < len(set(filled)) == len(filled)
+
+
+def are_distinct_labels(column: pd.Series) -> bool:
+    parts = column.head(50), column
+    return all(_may_hold_labels(part) and are_distinct(_labels(part)) for part in parts)
+
+
+def _may_hold_labels(column: pd.Series) -> bool:
+    """Measurements with a fraction are no IDs, even if no two are the same."""
+    if column.dtype.kind == "f":
+        return not (column.dropna() % 1 > 0).any()
+    if column.dtype.kind != "O" or is_id_header(str(column.name)) or is_text(column):
+        return True
+    return not any(
+        is_number(cell) and re.search(r"[.,]\d*[1-9]\d*$", cell) for cell in _labels(column)
+    )
 
 
 def _plink_pair(
-    table: pd.DataFrame, names: list[str], known: list[str]
+    names: list[str], columns: dict[str, list[str]], known: list[str]
 ) -> tuple[str | None, str | None]:
-    """The columns of family and individual IDs."""
-    if len(names) > 2 and names[:2] in _UNNAMED_PAIRS and names_samples(table[names[1]], known):
-        return names[0], names[1]
-    role = {_key(name): name for name in names}
+    """The columns of family and individual IDs. With no header, only their cells show them."""
+    if len(names) > 2 and names[:2] in _UNNAMED_PAIRS and set(names[:2]) <= set(columns):
+        first, second = (columns[name] for name in names[:2])
+        joined = labels(zip(first, second, strict=True))
+        own = max(shared(known, second) * are_distinct(second), shared(known, joined))
+        if (
+            first == second
+            or own > min(len(second), len(known), 2 * shared(known, first) or np.inf) / 2
+        ):
+            return names[0], names[1]
+    role = {_key(name): name for name in columns}
     return role.get("fid"), role.get("iid")
-
-
-def names_samples(cells: pd.Series, known: list[str]) -> bool:
-    """Whether the cells all differ, and most of them are known IDs."""
-    enough = min(len(cells), len(known)) / 2
-    return _are_distinct_labels(cells) and shared(known, _labels(cells)) > enough
-
-
-def _refuse_empty_ids(table: pd.DataFrame, candidates: list[str], what: str) -> None:
-    for name in filter(is_id_header, candidates):
-        if not name.startswith("Unnamed") and all(map(is_gap, _labels(table[name]))):
-            raise InputError(
-                f"The column {quoted(name)} of {what} should hold sample IDs, but is empty. Fill "
-                "in the IDs, or remove the column to match by row order."
-            )
-
-
-def _are_distinct_labels(column: pd.Series) -> bool:
-    """Measurements with a fraction are no IDs, even if no two are the same."""
-    if column.dtype.kind == "f" and (column.dropna() % 1 > 0).any():
-        return False
-    head = [label for label in _labels(column.head(50)) if not is_gap(label)]
-    if not head or len(set(head)) < len(head):
-        return False
-    filled = [label for label in _labels(column) if not is_gap(label)]
-    if column.dtype.kind == "O" and not is_text(column) and not is_date(filled[0]):
-        return len(set(filled)) == len(filled) and not any("." in x or "," in x for x in filled)
-    return len(set(filled)) == len(filled)
-
-
-def _only_ids(column: pd.Series) -> bool:
-    name = _key(str(column.name))
-    if name in ("id", "iid", "taxa", "unnamed: 0") or name.startswith("<"):
-        return True
-    if is_remark_header(name) or not column.astype(str).is_unique:
-        return False
-    return is_text(column) or (is_id_header(name) and _are_distinct_labels(column))
 
 
 def _labels(column: pd.Series) -> list[str]:

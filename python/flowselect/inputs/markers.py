@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from ..errors import InputError
 from ..patterns.linkage import neighbour_linkage
 from .columns import encode
 from .ids import has_ids, labels, locate
-from .sheets.cells import GAPS
+from .sheets.cells import GAPS, is_sheet_error
 
 _HEADERS = {
     "name": "marker snp rs rsid snpid id markerid markername snpname name variant variantid locus "
@@ -36,7 +37,6 @@ _POSITION_HEADERS = [
     (re.compile(rf"(genetic)?{_PLACE}?(cm|centimorgans?){_PLACE}?|genetic{_PLACE}"), 1),
 ]
 _UNPLACED = GAPS | {"unknown", "unmapped"}
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|Err:\d+")
 _SHORTEST_GENOME = 1000  # whole positions that all lie below it are hardly base pairs
 _LONGEST_SERIAL = 10**5
 
@@ -46,7 +46,7 @@ def new_map(
 ) -> pd.DataFrame:
     """A map in the form that Panel.markers has. A marker is placed only if it has both parts."""
     blank = [None] * len(names)
-    chromosomes = _texts(blank if chromosome is None else chromosome, _UNPLACED)
+    chromosomes = as_names(blank if chromosome is None else chromosome, _UNPLACED)
     positions = np.array(blank if position is None else position, dtype=np.float64)
     if np.isnan(positions).all():  # chromosomes alone are still worth having
         positions[:] = 0
@@ -54,7 +54,7 @@ def new_map(
     if not (positions[chromosomes == "0"] > 0).any():  # PLINK's code for an unknown place
         unplaced |= chromosomes == "0"
     chromosomes[unplaced], positions[unplaced] = None, np.nan
-    alleles = _texts(blank if counted_allele is None else counted_allele, {"", ".", "0"})
+    alleles = as_names(blank if counted_allele is None else counted_allele, {"", ".", "0"})
     index = pd.Index(names, dtype=object, name="marker")
     return pd.DataFrame(
         {
@@ -76,6 +76,33 @@ def named_map(
         spelled = [respelled.get(name, name) for name in markers.chromosome]
         markers["chromosome"] = pd.Series(spelled, index=markers.index, dtype=object)
     return markers
+
+
+def with_map(panel: Panel, table: pd.DataFrame | None, notes: list[str]) -> Panel:
+    """With the user's map, or if it has none the one that its names spell. Neither changes which
+    allele its calls count."""
+    if table is not None:
+        markers = map_from_table(table, panel.names, notes)
+    elif (
+        panel.markers.position.isna().all()
+        and (spelled := map_from_names(panel.names, panel)) is not None
+    ):
+        notes.append("Chromosomes and positions were read from the marker names.")
+        markers = named_map(panel.names, spelled.chromosome, spelled.position, None, notes)
+    else:
+        return panel
+    if panel.markers.counted_allele.notna().any():
+        markers = markers.assign(counted_allele=panel.markers.counted_allele.to_numpy())
+    return replace(panel, markers=markers)
+
+
+def off_the_map(names: Sequence[str], X: Any, table: pd.DataFrame | None) -> list[str]:
+    """Those of the names that are not markers of the matrix X."""
+    if table is None:
+        return [name for name in names if not places_in([name])]
+    if (given := marker_names(table, names)) is None:  # a map by order has all the columns or none
+        return [] if isinstance(X, pd.DataFrame) and X.shape[1] == len(table) else list(names)
+    return [name for name in names if name not in given]
 
 
 def map_from_names(names: Sequence[str], values: Any = None) -> pd.DataFrame | None:
@@ -131,8 +158,8 @@ def places_of(table: pd.DataFrame, what: str, notes: list[str]) -> tuple[np.ndar
         )
     position = _positions(table, what, notes)
     cells = without_errors(table[columns["chromosome"]], what, notes)
-    chromosome = _texts(cells, _UNPLACED)
-    blank = pd.isna(_texts(table[columns["chromosome"]], {""})) & ~np.isnan(position)
+    chromosome = as_names(cells, _UNPLACED)
+    blank = pd.isna(as_names(table[columns["chromosome"]], {""})) & ~np.isnan(position)
     written = chromosome[~pd.isna(chromosome)]
     if blank.any() and chromosome[0] is not None and len(set(written)) == len(written):
         notes.append(f"{what} gives each chromosome once, as merged cells do. It was filled down.")
@@ -250,7 +277,7 @@ def without_errors(column: pd.Series, what: str, notes: list[str]) -> pd.Series:
         return column
     column = column.astype(object)
     texts = [cell for cell in column.unique() if isinstance(cell, str)]
-    errors = [text for text in texts if _SPREADSHEET_ERROR.fullmatch(text.strip())]
+    errors = [text for text in texts if is_sheet_error(text)]
     if errors:
         notes.append(f"In column {quoted(column.name)} of {what}, {listing(errors)} is a gap.")
     return column.mask(column.isin(errors))
@@ -275,9 +302,11 @@ def _rows(
     return rows
 
 
-def _texts(values: Any, gaps: frozenset[str] | set[str]) -> np.ndarray:
+def as_names(values: Any, gaps: frozenset[str] | set[str]) -> np.ndarray:
+    """Names of chromosomes or alleles as text, with 1 for 1.0, and None for the `gaps`."""
     codes, distinct = pd.factorize(np.asarray(values, dtype=object))
-    texts = [re.sub(r"^(\d+)\.0+$", r"\1", as_text(value).strip()) for value in distinct]
+    texts = [normalize("NFKC", as_text(value)).strip() for value in distinct]
+    texts = [re.sub(r"^(\d+)\.0+$", r"\1", text) for text in texts]
     return np.array([None if t.lower() in gaps else t for t in texts] + [None], object)[codes]
 
 
@@ -300,6 +329,9 @@ def own_names(names: Sequence[str], chromosome: Any, position: Any, notes: list[
     """A marker with no name is called after its place, and a repeated name gains #2."""
     placed = list(names)
     if not _BLANK.isdisjoint(placed):
+        chromosome, position = (
+            [None] * len(names) if c is None else c for c in (chromosome, position)
+        )
         placed = [
             name
             if name not in _BLANK
@@ -328,28 +360,27 @@ def match_markers(
     if keys == list(given) and len(set(names)) == len(names):
         return rows
 
-    homes, claimants = defaultdict(list), defaultdict(list)
+    homes, claimants, unsure = defaultdict(list), defaultdict(list), []
     for row, name in enumerate(given):
         homes[name].append(row)
     for i, (name, row) in enumerate(zip(names, rows, strict=True)):
         if name in homes or (row >= 0 and given[row] not in _BLANK):
             claimants[name if name in homes else given[row]].append(i)
     in_order = bool((np.diff(rows[rows >= 0]) > 0).all())
-    unsure = []
     for name, markers in claimants.items():
         if len(markers) == len(homes[name]) and (in_order or len(markers) == 1):
             continue
         places = {(as_text(chromosome[row]), as_text(position[row])) for row in homes[name]}
-        if name not in _BLANK and len(places) == 1:
-            rows[markers] = homes[name][0]
-        elif name not in _BLANK and len(markers) == 1:
+        if name in _BLANK or min(len(places), len(markers)) > 1:
+            rows[markers] = -1
+            unsure.append(name)
+        elif len(places) > 1:
             raise InputError(
                 f"`markers` has duplicate names: {listing([name])} is in {len(places)} places. "
                 "Keep one row for each."
             )
         else:
-            rows[markers] = -1
-            unsure.append(name)
+            rows[markers] = homes[name][0]
     if unsure:
         notes.append(
             f"Markers that share a name ({listing(unsure)}) were not matched with `markers`, "

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Collection
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,23 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from ..core.study import Kind, Panel, Study, Table, Trait
-from ..core.words import Caution, count, listing, quoted
+from ..core.words import Caution, count, listing
 from ..errors import InputError
+from ..patterns.collinearity import check_not_explained
 from ..patterns.copies import merger_of
 from ..patterns.indicators import with_factors
-from ..patterns.sex import with_sex
+from ..patterns.sex import allowance_for_sex
 from .columns import Column
-from .covariates import design, incomplete, read_covariates
+from .covariates import design, incomplete, read_covariates, with_blocks_filled
 from .features import Source, read_features, read_groups, trim
-from .frames import as_frame, as_pandas
-from .ids import align, by_label, has_ids, labels, linking_column, shared
-from .sides import Side, read_side
+from .formats.common import Side
+from .frames import as_pandas
+from .ids import align, by_label, has_ids, known_ids, labels, names_the_columns
+from .sides import as_statuses, read_side
 from .traits import (
+    CensoredBy,
     asked_kinds,
-    check_not_explained,
+    censored,
     note_unpaired_times,
     read_responses,
     read_trait,
@@ -57,29 +59,33 @@ def prepare(
     """
     notes: list[str] = []
     X, y = as_pandas(X), as_pandas(y)
-    if isinstance(X, pd.DataFrame) and (key := linking_column(X, y)) is not None:
-        notes.append(f"The sample IDs of `X` were taken from its column {quoted(key)}.")
-        X = X.set_index(key)
-    source = _read(X, [y, trait if y is None else None, covariates], markers, genotypes, notes)
-    if isinstance(y, str) and source.annotations is not None and y in source.annotations:
-        y, trait = None, y
-    chosen = None if trait is None else labels(trait if is_list_like(trait) else [trait])
-    named = _column_names(covariates, len(source.samples))
-    side = _responses(y, source, [*chosen, *named] if chosen else [], notes)
-    if source.may_transpose and _names_the_columns(source, side):
-        notes.clear()
-        source = read_features(X, markers, genotypes, notes, transposed=True)
-        side = _responses(y, source, [*chosen, *named] if chosen else [], notes)
-    _refuse_transposed(source, side)
+    listed = [] if trait is None else list(trait) if is_list_like(trait) else [trait]
+    pairs = [each for each in listed if isinstance(each, CensoredBy)]
+    times = labels(each.time if isinstance(each, CensoredBy) else each for each in listed)
+    chosen = None if trait is None else times
+    wanted = times + [pair.event for pair in pairs]
+    y_name = _column_names(y, X) if isinstance(y, str) else []
+    named = _column_names(covariates, X)
+    in_x = [*named, *y_name, *(wanted if y is None else ())]  # names that may be columns of X
+    source = read_features(X, markers, genotypes, notes, in_x, None if y_name else y)
+    if y_name and y in source.own.table:  # else it is a file that is not there
+        y, chosen = None, y_name
+    named = _column_names(covariates, source.samples)
+    side = _responses(y, source, wanted + named, bool(chosen), notes)
+    side = with_blocks_filled(side, named, notes)
 
     rows = align(source.samples, side.table.index, side.what, notes)
     if not has_ids(source.samples) and not by_label(source.samples, side.table.index):
         source.samples = side.table.index  # so that covariates can be matched by y's IDs
     side = side.on(rows, source.samples)
+    for time, event in (side.require(pair, "trait") for pair in pairs):
+        side.table[time] = censored(side.table[time], side.table[event])
     extra, covered = _covariates(covariates, source, side, rows, notes)
     names = _trait_names(side, chosen, named, list(extra.columns))
-    responses = read_responses(side, names, chosen is not None, notes)
-    extra = with_sex(extra, source.features, source.annotations, names, notes)
+    kinds = (known_kinds or {}) | asked_kinds(response, list(side.table))
+    as_statuses(side, [name for name in names if kinds.get(name, "binary") == "binary"], notes)
+    by_name = names if chosen else list(kinds) * is_list_like(response)
+    responses = read_responses(side, names, by_name, notes)
     known = read_covariates(extra, notes)
 
     used = rows >= 0
@@ -91,7 +97,6 @@ def prepare(
     responses = {name: column.on(used) for name, column in responses.items()}
     if chosen is None:
         responses = varying(responses, side.what, notes)
-    kinds = (known_kinds or {}) | asked_kinds(response, list(side.table))
     traits = [
         read_trait(n, cells, kinds.get(n), side.what, notes) for n, cells in responses.items()
     ]
@@ -115,9 +120,8 @@ def prepare_features(
     """Like `prepare`, with no traits. `whole` keeps constant features and copies of rows, as a
     fitted model can score them."""
     notes: list[str] = []
-    source = _read(X, [covariates], markers, genotypes, notes)
+    source = read_features(X, markers, genotypes, notes, _column_names(covariates, X))
     extra, covered = _covariates(covariates, source, None, None, notes)
-    extra = with_sex(extra, source.features, source.annotations, [], notes)
     known = read_covariates(extra, notes)
     used = _complete(covered, known, source, notes)
     study = _study(source, used, [], known, groups, modelled, admit, notes, whole)
@@ -139,53 +143,41 @@ def _trait_names(
     return names
 
 
-def _read(
-    X: Any, others: list[Any], markers: Any, genotypes: bool | None, notes: list[str]
-) -> Source:
-    """X's features, without those of its columns that other arguments name."""
-    X = as_pandas(X)
-    if not isinstance(X, pd.DataFrame):
-        return read_features(X, markers, genotypes, notes)
-    named = [name for other in others for name in _column_names(other, len(X)) if name in X]
-    if not named:
-        return read_features(X, markers, genotypes, notes)
-    notes.append(f"Not tested, as a trait or a covariate: {listing(named)} of `X`.")
-    source = read_features(X.drop(columns=named), markers, genotypes, notes)
-    return replace(source, annotations=X[list(dict.fromkeys(named))])
-
-
-def _responses(y: Any, source: Source, wanted: list[str], notes: list[str]) -> Side:
-    if y is not None:
-        return _beside(source, y, "y", wanted, notes)
-    own = _own_columns(source)
-    if own and "PHENOTYPE" in own.table and own.table.PHENOTYPE.notna().any() and not wanted:
-        notes.append("The trait is the phenotype column of the PLINK file.")
-        return replace(own, asides=[name for name in own.table if name != "PHENOTYPE"])
-    if own is None or not wanted:
-        hint = f", or name one of {listing(own.table, 10)} in `trait`" if own else ""
+def _responses(
+    y: Any, source: Source, wanted: list[str], is_chosen: bool, notes: list[str]
+) -> Side:
+    own, columns = source.own, source.features.names
+    if y is None and not (
+        len(own.table.columns) if is_chosen else set(own.table) - set(own.asides)
+    ):
+        hint = f", or name one of {listing(own.table, 10)} in `trait`" * bool(own.asides)
         raise InputError(f"`y` is missing. Give a value per sample or a table of traits{hint}.")
-    return own
+    side = own if y is None else _beside(source, y, "y", wanted, is_chosen, notes)
+    by_order = not by_label(source.samples, side.table.index)
+    if names_the_columns(source.samples, columns, side.table.index) or (
+        by_order and len(side.table) == len(columns) != len(source.samples)
+    ):
+        raise InputError(
+            f"`X` looks transposed: {side.what} matches its {len(columns):,} columns, not its "
+            f"{count(len(source.samples), 'row')}. Give it one row per sample: `X.T`."
+        )
+    return side
 
 
-def _beside(source: Source, data: Any, argument: str, wanted: list[str], notes: list[str]) -> Side:
-    side = read_side(data, argument, source.samples, source.features.names, wanted, notes)
-    cut_alike = source.row_labels is not None and side.table.index.equals(source.row_labels)
-    if cut_alike and len(side.table) == len(source.samples):
+def _beside(
+    source: Source, data: Any, argument: str, named: list[str], alone: bool, notes: list[str]
+) -> Side:
+    side = read_side(data, argument, known_ids(source.samples), named, alone, notes)
+    if side.table.index.equals(source.row_labels) and len(side.table) == len(source.samples):
         side.table = side.table.set_axis(source.samples)  # both were cut from one table
     return side
 
 
-def _own_columns(source: Source) -> Side | None:
-    """What X itself says about its samples: AnnData's obs, or PLINK's .fam."""
-    if source.annotations is None or source.annotations.empty:
-        return None
-    return Side(as_frame(source.annotations, "X").set_axis(source.samples), "`X`'s sample table")
-
-
-def _column_names(given: Any, n_samples: int) -> list[str]:
+def _column_names(given: Any, rows: Any) -> list[str]:
     """The columns that an argument names, unless it is a file or holds the values itself."""
     if isinstance(given, str):
         return [] if os.path.isfile(os.path.expanduser(given)) else [given]
+    n_samples = len(rows) if isinstance(rows, pd.DataFrame | pd.Index) else None
     listed = isinstance(given, list | tuple | pd.Index) and len(given) != n_samples
     if listed and all(isinstance(name, str) for name in given) and len(set(given)) == len(given):
         return list(given)
@@ -200,19 +192,19 @@ def _covariates(
     everyone = np.ones(len(samples), dtype=bool)
     if given is None or (isinstance(given, list | tuple) and not given):
         return pd.DataFrame(index=samples), everyone
-    tables = [table for table in (y, _own_columns(source)) if table is not None]
-    names = _column_names(given, len(samples))
-    homes = [next((t for t in tables if t.find([name]) != [None]), None) for name in names]
-    is_filename = isinstance(given, str) and homes == [None] and bool(os.path.splitext(given)[1])
-    if names and not is_filename:
-        if not tables:
+    own = source.own.on(np.arange(len(samples)), samples)
+    tables, names = [own] if y is None else [y, own], _column_names(given, samples)
+    homes = [next((t for t in tables if t.find([name]) != [None]), tables[0]) for name in names]
+    is_filename = isinstance(given, str) and names and os.path.splitext(given)[1]
+    if names and not (is_filename and homes[0].find(names) == [None]):
+        if not len(tables[0].table.columns):
             raise InputError("`covariates` has names, but no table has columns. Pass the values.")
-        columns = [
-            (home or tables[0]).table[(home or tables[0]).require([name], "covariates")]
-            for name, home in zip(names, homes, strict=True)
-        ]
+        for table in tables if "PHENOTYPE" in names else ():
+            as_statuses(table, list({"PHENOTYPE"} & set(table.table)), notes)
+        columns = [t.table[t.require([n], "covariates")] for n, t in zip(names, homes, strict=True)]
         return pd.concat(columns, axis=1), everyone
-    side = _beside(source, given, "covariates", [], notes)
+    side = _beside(source, given, "covariates", [], False, notes)
+    side = with_blocks_filled(side, list(side.table), notes)
     reordered = y_rows is not None and not np.array_equal(y_rows, np.arange(len(samples)))
     if reordered and not by_label(samples, side.table.index):
         raise InputError(
@@ -249,12 +241,19 @@ def _study(
     notes: list[str],
     whole: bool = False,
 ) -> Study:
-    given, indicators = source.features, dict[str, list[str]]()
+    given, indicators, rows = source.features, dict[str, list[str]](), np.flatnonzero(used)
     if isinstance(given, Table) and modelled is not None:
         given, indicators = with_factors(given, modelled, notes)
-    if isinstance(given, Panel) and admit:
-        admit(given, int(used.sum()))
-    rows = np.flatnonzero(used)
+    if isinstance(given, Panel):
+        if admit:
+            admit(given, len(rows))
+        recorded, others = (
+            source.own.table[source.own.sex],
+            {n: c.values for n, c in covariates.items()},
+        )
+        covariates |= read_covariates(
+            allowance_for_sex(given, rows, recorded, others, traits, notes), notes
+        )
     merger = merger_of(given, rows, notes)
     if merger.merges and not whole:
         on_all = {name: column.on(used) for name, column in covariates.items()}
@@ -286,26 +285,3 @@ def _leave_out(
         which = listing(source.samples[gone]) if has_ids(source.samples) else ""
         notes.append(f"Left out {count(len(gone), 'sample')} {reason}{which and ': '}{which}.")
     return used & ~lacking
-
-
-def _names_the_columns(source: Source, y: Side) -> bool:
-    index = y.table.index
-    if not has_ids(index) or (index.dtype.kind in "iu" and not has_ids(source.samples)):
-        return False
-    ids = labels(index)
-    in_rows = shared(labels(source.samples), ids) if has_ids(source.samples) else 0
-    if 2 * in_rows >= len(ids):
-        return False
-    names = source.features.names
-    return shared(names, ids) > max(2 * in_rows, min(len(names), len(ids)) / 4)
-
-
-def _refuse_transposed(source: Source, y: Side) -> None:
-    by_order = not by_label(source.samples, y.table.index)
-    if _names_the_columns(source, y) or (
-        by_order and len(y.table) == len(source.features.names) != len(source.samples)
-    ):
-        raise InputError(
-            f"`X` looks transposed: {y.what} matches its {len(source.features.names):,} columns, "
-            f"not its {count(len(source.samples), 'row')}. Give it one row per sample: `X.T`."
-        )

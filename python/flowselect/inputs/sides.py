@@ -1,86 +1,120 @@
-"""The tables that come beside X, from memory or from a file: traits, covariates and the map."""
+"""The tables that come beside X, from memory or from a file: traits and covariates."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
+from itertools import dropwhile
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..core.words import choices, listing, quoted
-from ..errors import InputError
-from .columns import is_grouping_header
-from .formats.maps import read_map
-from .formats.tables import read_samples
+from ..core.words import Caution, count, quoted
+from .formats.common import FAM_COLUMNS, Side
+from .formats.oxford import is_oxford, read_sample
 from .frames import as_frame
-from .ids import locate, with_ids
+from .ids import find_ids, indexed_by, known_ids, labels, shared, turned, with_ids
+from .sheets.cells import is_number
+from .sheets.rows import Row
+from .sheets.sheet import Sheet, open_sheet
 from .sheets.text import existing, is_path
 
-
-@dataclass
-class Side:
-    """A table with one row per sample."""
-
-    table: pd.DataFrame
-    what: str  # its name in messages
-    asides: list[str] = field(default_factory=list)  # columns that are traits only if named
-
-    def find(self, names: Sequence[str]) -> list[str | None]:
-        """The column that each name stands for."""
-        columns = list(self.table.columns)
-        return [columns[j] if j >= 0 else None for j in locate(names, columns)[0]]
-
-    def require(self, names: Sequence[str], argument: str) -> list[str]:
-        found = self.find(names)
-        for name, column in zip(names, found, strict=True):
-            if column is None:
-                raise InputError(
-                    f"`{argument}`: {self.what} has no column {quoted(name)}. "
-                    f"{choices(name, list(self.table.columns))}"
-                )
-        return [column for column in found if column is not None]
-
-    def on(self, rows: np.ndarray, samples: pd.Index) -> "Side":
-        """These rows under X's sample IDs, with gaps where the row is -1."""
-        table = self.table.reset_index(drop=True).reindex(rows).set_axis(samples)
-        return Side(table, self.what, self.asides)
+_PEDIGREE = {"fid", "iid", "sid", "pat", "mat"}
 
 
 def read_side(
-    data: Any,
-    argument: str,
-    samples: pd.Index,
-    features: list[str],
-    wanted: list[str],
-    notes: list[str],
+    data: Any, argument: str, known: list[str], named: list[str], alone: bool, notes: list[str]
 ) -> Side:
-    """`wanted` are the only columns that will be used, if any are given."""
-    if is_path(data):
-        path = existing(data, f"`{argument}`")
-        what = f"`{argument}` ({path.name})"
-        table, asides = read_samples(path, argument, samples, features, wanted, notes)
+    """`known` are X's sample IDs. Columns that are `named` hold none, and may be used `alone`."""
+    if not is_path(data):
+        what, table = f"`{argument}`", as_frame(data, argument)
+        if _has_samples_in_columns(table, known):
+            return Side(as_frame(turned(table, known, what, notes).infer_objects(), argument), what)
+        return Side(with_ids(table, known, what, notes, named), what)
+    path = existing(data, f"`{argument}`")
+    if is_oxford(path):
+        side = read_sample(path, known, argument == "covariates", notes)
     else:
-        what, asides = f"`{argument}`", []
-        table = with_ids(as_frame(data, argument), samples, what, notes, wanted)
-    blocks = [n for n in table if is_grouping_header(n) and _is_written_once(table[n])]
-    if blocks:
-        notes.append(f"{what} gives {listing(blocks)} once for each block. It was filled down.")
-        table = table.assign(**{name: _filled(table[name]).ffill() for name in blocks})
-    return Side(table, what, asides)
+        sheet = open_sheet(path, notes, [*known, *named], known)
+        side = _from_sheet(sheet, argument, known, named, alone, notes)
+    return replace(side, what=f"`{argument}` ({path.name})")
 
 
-def _is_written_once(column: pd.Series) -> bool:
-    """Merged cells are saved so: each label in the first row of its block, and gaps below."""
-    written = (cells := _filled(column)).dropna()
-    few = 2 <= len(written) <= len(cells) / 3
-    return few and pd.notna(cells.iloc[0]) and written.astype(str).is_unique
+def as_statuses(side: Side, names: list[str], notes: list[str]) -> None:
+    """In these columns of a PLINK file, 0 beside 1 (control) and 2 (case) becomes a gap."""
+    for name in names if side.plink else ():
+        values = pd.to_numeric(side.table[name], errors="coerce")
+        if set(values.dropna()) == {0, 1, 2}:
+            side.table = side.table.assign(**{name: side.table[name].mask(values == 0)})
+            note = (
+                f"{quoted(name)} of {side.what} was read as PLINK's 1 for a control and 2 for a "
+                f"case, with {count(int((values == 0).sum()), 'value')} of 0 as missing. If it is "
+                'a score, give `response="ordinal"`.'
+            )
+            notes.append(note if name == "PHENOTYPE" else Caution(note))
 
 
-def _filled(column: pd.Series) -> pd.Series:
-    return column.mask(column.astype(str).str.strip() == "")
+def _has_samples_in_columns(table: pd.DataFrame, known: list[str]) -> bool:
+    """Whether the header has most of the IDs that it could, and the rows do not."""
+    # With a row for each sample, a few traits that are named by numbers are not enough.
+    possible = len(known) if len(table) == len(known) else min(len(known), table.shape[1])
+    if (in_header := shared(labels(table.columns), known)) < max(3, possible / 2):
+        return False
+    in_rows = known_ids(table.index), find_ids(table, known, "the table", [])[0] or []
+    return in_header > 2 * max(shared(ids, known) for ids in in_rows)
 
 
-def map_table(markers: Any, notes: list[str]) -> pd.DataFrame | None:
-    if is_path(markers):
-        return read_map(existing(markers, "`markers`"), notes)
-    return None if markers is None else as_frame(markers, "markers")
+def _from_sheet(
+    sheet: Sheet, stem: str, known: list[str], named: list[str], alone: bool, notes: list[str]
+) -> Side:
+    what, types, asked = sheet.path.name, _tassel_types(sheet), {name.casefold() for name in named}
+    text = sheet.text(_column_names(sheet, stem, known))
+    if _has_samples_in_columns(rows := text.reset_index(drop=True), known):
+        return Side(as_frame(turned(rows, known, what, notes), stem))
+    keep = [name for name in text if sheet.header and name.casefold() in asked]
+    ids, used = find_ids(text, known, what, notes, keep)
+    plink = any(name.lstrip("#").upper() == "IID" for name in text)
+    unnamed = [name for name in text if name.startswith("Unnamed: ") and name not in used]
+    if left := [name for name in unnamed if name != "Unnamed: 0" and any(text[name])]:
+        notes.append(f"Left out {count(len(left), 'column')} with no name in {what}.")
+    names = list(dropwhile(used.__contains__, text))
+    text = text.drop(columns=used + unnamed)
+    if not sheet.header and not plink:  # the values are numbered after the IDs
+        plink = sheet.width - len(names) > 1
+        titles = [stem] if len(names) == 1 else [f"{stem}{j}" for j in range(len(names))]
+        text = text.rename(columns=dict(zip(names, titles, strict=True)))
+    asides = [name for name, kind in types.items() if kind != "data"]
+    asides += [n for n in text if plink and (n.lstrip("#").lower() in _PEDIGREE or n == "SEX")]
+    tassel = any(cell.startswith("<") for cell in [*used, *(r.cells[0] for r in sheet.above)])
+    codes = [-9, "-9", "NONE"] if plink else [-999] * tassel
+    columns = {}
+    for name, cells in text.items():
+        if name in asides and types.get(name) != "covariate":
+            cells = cells.astype("category")
+        elif not alone or name.casefold() in asked:
+            cells = sheet.typed(cells.to_frame())[name]
+            if n := int(cells.isin(codes).sum()):
+                cells, where = cells.mask(cells.isin(codes)), f"In column {quoted(name)} of {what}"
+                notes.append(f"{where}, {codes[0]} was read as missing ({count(n, 'value')}).")
+        columns[name] = cells
+    table = pd.DataFrame(columns, text.index).reset_index(drop=True)
+    return Side(
+        table if ids is None else indexed_by(ids, table, known, what, notes), what, asides, plink
+    )
+
+
+def _column_names(sheet: Sheet, stem: str, known: list[str]) -> list[str]:
+    header, words_only = sheet.header or [], not any(map(is_number, sheet.head[0].cells[1:]))
+    if words_only and set(header[:2]) & set(known) and len(set(header) & set(known)) < 5:
+        sheet.head.insert(0, Row(sheet.head[0].line - 1, header))  # it is a sample's row
+        sheet.header = None
+    if sheet.header:
+        return sheet.names()
+    if sheet.path.suffix.lower() in (".fam", ".tfam") and sheet.width >= 6:
+        return FAM_COLUMNS + [f"PHENOTYPE{j}" for j in range(2, sheet.width - 4)]
+    return [f"{stem}{j}" for j in range(sheet.width)]
+
+
+def _tassel_types(sheet: Sheet) -> dict[str, str]:
+    """From the row of types in TASSEL's <Phenotype> format: taxa, data, factor or covariate."""
+    if len(sheet.above) == 2 and sheet.above[0].cells[0].strip().lower() == "<phenotype>":
+        kinds = [cell.strip().lower() for cell in sheet.above[1].cells]
+        return dict(zip(sheet.header or [], kinds, strict=False))
+    return {}

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -17,30 +17,35 @@ from .columns import (
     is_remark_header,
     is_text,
     note_lookalikes,
+    on_its_scale,
     read_column,
-    without_codes,
+    read_measured,
 )
+from .covariates import filled_down
+from .formats.common import Side
 from .frames import as_frame
-from .ids import has_ids, labels, locate, require_unique, with_ids
-from .sheets.cells import date_text
-from .sides import Side
+from .ids import has_ids, known_ids, labels, locate, with_ids
+from .sheets.cells import date_text, is_limit, steps_of
 
 _TIME = re.compile(r"time|days|months|years|duration|follow", re.IGNORECASE)
 _EVENT = re.compile(r"event|status|cens|dea(d|th)|died", re.IGNORECASE)
 
 
+class CensoredBy(NamedTuple):
+    """In `trait`, a column of times with the column of their events."""
+
+    time: str
+    event: str
+
+
 def read_responses(
-    y: Side, names: list[str], all_wanted: bool, notes: list[str]
+    y: Side, names: list[str], asked: list[str], notes: list[str]
 ) -> dict[str, Column]:
-    """Unless the user named them all, remarks and columns that do not vary are left out."""
-    if not all_wanted:
-        remarks = [name for name in names if _is_remark(y.table[name])]
-        names = _without(names, remarks, f"of {y.what} with remarks or too many labels", notes)
-    columns = {}
-    for name in names:
-        subject = _subject(name, y.what)
-        columns[name] = without_codes(read_column(y.table[name], subject, notes), subject, notes)
-    return columns if all_wanted else varying(columns, y.what, notes)
+    """Remarks and columns that do not vary are left out, unless the user `asked` for them."""
+    remarks = [name for name in names if name not in asked and _is_remark(y.table[name])]
+    names = _without(names, remarks, f"of {y.what} with remarks or too many labels", notes)
+    columns = {name: read_measured(y.table[name], _subject(name, y.what), notes) for name in names}
+    return columns if names == asked else varying(columns, y.what, notes)
 
 
 def varying(columns: dict[str, Column], what: str, notes: list[str]) -> dict[str, Column]:
@@ -51,6 +56,7 @@ def varying(columns: dict[str, Column], what: str, notes: list[str]) -> dict[str
 
 def read_trait(name: str, column: Column, asked: Kind | None, what: str, notes: list[str]) -> Trait:
     """A trait from its column, which has been cut down to the samples that are used."""
+    column = on_its_scale(column)
     subject, distinct = _subject(name, what), column.distinct
     if len(distinct) < 2:
         state = "is constant" if len(distinct) else "has only missing values"
@@ -69,10 +75,14 @@ def read_trait(name: str, column: Column, asked: Kind | None, what: str, notes: 
             f"{quoted(trait.levels[1])} and fewer {quoted(trait.levels[0])}."
         )
     elif trait.kind == "multiclass" and asked is None:
-        notes.append(
-            f"Trait {quoted(name)} has {len(trait.levels)} unordered classes: "
-            f"{listing(trait.levels, 6)}."
-        )
+        note = f"Trait {quoted(name)} has {len(trait.levels)} unordered classes: "
+        note += f"{listing(trait.levels, 6)}."
+        if limits := list(filter(is_limit, trait.levels)):
+            note = Caution(
+                f"{note} Beside the others, {listing(limits)} has no one place. To keep an "
+                "order, merge the labels that overlap, or write numbers."
+            )
+        notes.append(note)
     elif not trait.levels and asked is None and len(distinct) <= 5 and not (distinct % 1).any():
         notes.append(
             f"Trait {quoted(name)} has {len(distinct)} whole values and was analysed as a "
@@ -92,41 +102,13 @@ def note_unpaired_times(traits: list[Trait], notes: list[str]) -> None:
         )
 
 
-def check_not_explained(traits: list[Trait], covariates: pd.DataFrame, notes: list[str]) -> None:
-    """No feature can add to covariates that give a trait exactly."""
-    if covariates.empty:
-        return
-    standard = ((covariates - covariates.mean()) / covariates.std()).to_numpy()
-    terms = np.column_stack([np.ones(len(standard)), standard])
-    culprits = {trait.name: _explaining(trait, terms, covariates.columns) for trait in traits}
-    messages = [
-        f"Trait {quoted(name)} is fully explained by the covariates ({listing(columns)}), so no "
-        "feature can be selected for it. Leave those out of `covariates`, if the design allows."
-        for name, columns in culprits.items()
-        if columns
-    ]
-    if len(messages) == len(traits):
-        raise InputError(messages[0])
-    notes.extend(map(Caution, messages))
-
-
-def _explaining(trait: Trait, terms: np.ndarray, names: pd.Index) -> list[str]:
-    """The covariate columns that together give the trait, if any do."""
-    rows = np.flatnonzero(~np.isnan(trait.values))
-    values = trait.values[rows, None]
-    if trait.kind == "multiclass":
-        values = values == np.unique(values)
-    values = (values - values.mean(0)) / values.std(0)
-    for some in (slice(2 * terms.shape[1] + 50), slice(None)):  # a few rows mostly settle it
-        weights = np.linalg.lstsq(terms[rows[some]], values[some], rcond=None)[0]
-        if np.abs(values[some] - terms[rows[some]] @ weights).max() > 1e-6:
-            return []
-    return list(names[np.abs(weights[1:]).max(1) > 1e-6])
-
-
 def _is_remark(column: pd.Series) -> bool:
-    too_many = column.nunique() > most_classes(column.count())
-    return (too_many or is_remark_header(str(column.name))) and is_text(column)
+    """Or labels that stand once each, at the top of their blocks."""
+    if not is_text(column):
+        return filled_down(column, "", []) is not column
+    written = [label for label in labels(column.dropna()) if label.strip()]
+    too_many = len(set(written)) > min(most_classes(len(written)), len(written) - 1)
+    return (too_many and not steps_of(set(written))) or is_remark_header(str(column.name))
 
 
 def _without(names: list[str], unfit: list[str], reason: str, notes: list[str]) -> list[str]:
@@ -253,12 +235,23 @@ def survival(time: Any, event: Any) -> pd.Series | pd.DataFrame:
         >>> flowselect.survival([5, 12.5], [True, False]).tolist()
         [5, 12.5+]
     """
-    times = with_ids(as_frame(time, "time"), pd.RangeIndex(0), "`time`", [])
-    events = with_ids(as_frame(event, "event"), times.index, "`event`", [])
-    events = events.iloc[_rows(times.index, events.index)]
+    times = with_ids(as_frame(time, "time"), [], "`time`", [])
+    events = with_ids(as_frame(event, "event"), known_ids(times.index), "`event`", [])
+    if len(times) != len(events):
+        raise InputError(
+            f"`time` has {count(len(times), 'row')} and `event` has {len(events):,}. Give both for "
+            "each sample, with NA where unknown."
+        )
+    if has_ids(times.index) and has_ids(events.index) and not times.index.equals(events.index):
+        rows, _ = locate(labels(times.index), labels(events.index))
+        if len(set(rows) - {-1}) < len(rows):
+            raise InputError(
+                "`time` and `event` differ in their sample IDs. Give each sample one row in both."
+            )
+        events = events.iloc[rows]
     samples = times.index if has_ids(times.index) else events.index
     cells = {
-        name: followups(_times(times[name]), _events(events[partner]))
+        name: censored(times[name], events[partner])
         for name, partner in zip(times, _partners(list(times), list(events)), strict=True)
     }
     table = pd.DataFrame(cells, samples)
@@ -267,22 +260,8 @@ def survival(time: Any, event: Any) -> pd.Series | pd.DataFrame:
     return table
 
 
-def _rows(timed: pd.Index, other: pd.Index) -> np.ndarray:
-    if len(timed) != len(other):
-        raise InputError(
-            f"`time` has {count(len(timed), 'row')} and `event` has {len(other):,}. Give both for "
-            "each sample, with NA where unknown."
-        )
-    if timed.equals(other) or not (has_ids(timed) and has_ids(other)):
-        return np.arange(len(timed))
-    require_unique(labels(timed), "`time`", "sample IDs", "Keep one row per sample.")
-    rows, _ = locate(labels(timed), labels(other))
-    if (rows < 0).any():
-        raise InputError(
-            f"`event` has no row for {listing(timed[rows < 0])} of `time`. Use the same sample "
-            "IDs in both."
-        )
-    return rows
+def censored(times: pd.Series, events: pd.Series) -> np.ndarray:
+    return followups(_times(times), _events(events))
 
 
 def _partners(timed: list[str], events: list[str]) -> list[str]:
@@ -301,12 +280,12 @@ def _times(column: pd.Series) -> np.ndarray:
     read = read_column(column, what, [])
     if read.levels is not None or read.dated:
         raise InputError(f"{what} must hold lengths of time, as numbers. Subtract any start date.")
-    return without_codes(read, what, []).values
+    return read_measured(column, what, []).values
 
 
 def _events(column: pd.Series) -> np.ndarray:
     what = _argument(column, "event")
-    read = without_codes(read_column(column, what, []), what, [])
+    read = read_measured(column, what, [])
     meanings = {"0": 0.0, "1": 1.0, "false": 0.0, "true": 1.0}
     names = labels(read.distinct) if read.levels is None else read.levels
     if not all(name.lower() in meanings for name in names):

@@ -1,1 +1,1 @@
-"""What the features alone show: linkage, copied rows, sex, and sets of indicator columns."""
+"""What the values alone show: linkage, copied rows, sex, missing codes and collinear columns."""

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..core.memory import require_memory, size
 from ..core.options import Options
 from ..core.study import Panel, Study, Table
 from ..core.trait_sets import SETS_AT_ONCE, shared_rows
 from ..errors import InputError
-from ..inputs.memory import require_memory, size
 from .runner import Runner
 from .threads import thread_count
 

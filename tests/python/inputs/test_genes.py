@@ -35,6 +35,24 @@ NW_000001.1 Gnomon gene 5 90 . + . ID=gene-c;Name=c""",
     "GTF with exons alone": """chr4 s exon 600 900 . + . gene_id "G1"; gene_name "Dt1";
 chr4 s exon 2000 2500 . - . transcript_id "T2"; gene_id "a;b"; level 2;
 chr4 s exon 100 400 . + . gene_id "G1"; gene_name "Dt1";""",
+    "UCSC": """chr4 s exon 100 400 . + . gene_id "NM_1"; transcript_id "NM_1"; gene_name "Dt1";
+chr4 refGene exon 300 900 . + . gene_id "NM_2"; transcript_id "NM_2"; gene_name "Dt1";
+chr4 refGene exon 2000 2500 . - . gene_id "a;b"; transcript_id "NR_3";""",
+    "BRAKER": """4 AUGUSTUS gene 100 900 0.9 + . Dt1
+4 AUGUSTUS transcript 100 900 0.9 + . Dt1.t1
+4 AUGUSTUS CDS 200 800 1 + 0 transcript_id "file_1_Dt1.t1"; gene_id "file_1_file_1_Dt1";
+4 AUGUSTUS CDS 2000 2500 1 - 0 transcript_id "a;b.t1"; gene_id "a;b";""",
+    "RAP-DB": """chr04 irgsp1_rep mRNA 100 800 . + . ID=t1-01;Name=t1-01;Locus_id=Dt1
+chr04 irgsp1_rep CDS 200 700 . + 0 Parent=t1-01
+chr04 irgsp1_rep mRNA 150 900 . + . ID=t1-02;Name=t1-02;Locus_id=Dt1
+chr04 irgsp1_rep mRNA 2000 2500 . - . ID=t2-01;Name=t2-01;Parent=a%3Bb""",
+    "a table by transcript": """Gene chr start end strand
+Dt1 4 100 500 1
+Dt1 4 300 900 1
+a;b 4 2000 2500 -1""",
+    "UCSC's table": """#bin name chrom strand txStart txEnd name2
+9 NM_1 chr4 + 99 900 Dt1
+9 NR_3 chr4 - 1999 2500 a;b""",
     "transcripts alone": """4 s mRNA 100 500 . + . ID=t1;geneID=Dt1
 4 s mRNA 300 900 . + . ID=t2;geneID=Dt1
 4 s mRNA 2000 2500 . - . ID=a%3Bb""",
@@ -61,6 +79,20 @@ def test_a_panel_may_use_accessions(style, name, tmp_path):
     assert list(read_genes(saved(tmp_path, STYLES[style]), [name]).chromosome) == [name] * 2
 
 
+@pytest.mark.parametrize(("far", "transcript"), [(60_000, "NR_1_2"), (9_000_000, "NR_1")])
+def test_copies_of_a_gene_do_not_span_the_gap(far, transcript, tmp_path):
+    line = '1 s exon {0}0 {0}9 . + . gene_id "MIR"; transcript_id "{1}";\n'.format
+    genes = read_genes(
+        saved(tmp_path, line(5, "NR_1") + line(far, transcript) + line(7, "NR_1")), ["1"]
+    )
+    assert genes.end.tolist() == [79, 10 * far + 9]
+
+
+def test_bed_counts_from_zero(tmp_path):
+    (tmp_path / "genes.bed").write_text("chr4\t99\t900\tDt1\t0\t+\nchr4\t1999\t2500\ta;b\t0\t-\n")
+    assert read_genes(tmp_path / "genes.bed", ["Gm04"]).to_numpy().tolist() == EXPECTED
+
+
 def test_a_table_of_ranges():
     ranges = pd.DataFrame(
         {
@@ -83,7 +115,8 @@ def test_a_table_of_ranges():
     [
         ("NC_1.1 s gene 1 9 . + . ID=a", "it has 'NC_1.1', and `X` has 'Gm01'"),
         ("1 s gene x 9 . + . ID=a", "line 1: 'x' is not a position"),
-        ("1 5 90 a", "line 1, has 4 fields"),
+        ("1 5 90 a", "has no header"),
+        ("1 s gene 1 9 . + . ID=a\n1 5 90 a", "line 2: it has 4 fields"),
         ("##gff-version 3", "lists no genes"),
     ],
 )

@@ -22,7 +22,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from flowselect import InputError, read_genotypes
-from flowselect.inputs import memory, prepare, prepare_features
+from flowselect.core import memory
+from flowselect.inputs import prepare, prepare_features
 
 each_format = pytest.mark.parametrize("write", WRITERS)
 TEXT_WRITERS = [write for write in WRITERS if write is not write_bed]

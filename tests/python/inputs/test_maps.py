@@ -99,6 +99,11 @@ def test_serial_numbers_are_a_map_only_if_linkage_bears_them_out(linked):
         ("A01 C01", "1", {}),
         ("A01", "C01", {}),
         ("NC_016091.4 CM000004.1", "4 1", {}),
+        ("1 2 3", "1 2 B73V4_ctg3", {"1": "1", "2": "2"}),
+        ("1 3", "1 seq3", {"1": "1"}),
+        ("X 1", "0X 01", {"X": "0X", "1": "01"}),
+        ("1 X", "1 2 3 4 5 6", {"1": "1"}),
+        ("19 20", "19 X", {"19": "19", "20": "X"}),
         ("22 X", "22 23", {"22": "22", "X": "23"}),
         ("23 29 X", "23 30", {"23": "23", "X": "30"}),
     ],
@@ -110,6 +115,8 @@ def test_chromosome_spellings_are_matched(names, targets, expected):
 def test_only_spellings_of_one_chromosome_are_merged():
     assert merged_spellings(["Gm01", "1", "chr2", "Gm02"]) == {"1": "Gm01", "Gm02": "chr2"}
     assert not merged_spellings(["1", "1A", "A1", "C1", "scaffold_1"])
+    for contig in ("B73V4_ctg1", "tig01", "Sc01", "HiC_scaffold_1", "NODE_1", "LG1", "seq1"):
+        assert not merged_spellings(["1", contig])
 
 
 def test_only_base_pairs_are_exported(linked, tmp_path):

@@ -201,3 +201,35 @@ def test_bgen_with_haploid_phased_and_multi_allelic_variants(tmp_path):
     calls = read_genotypes(path).calls
     assert list(calls.index) == list("abc")
     np.testing.assert_array_equal(calls.T, [[2, 0, 1], [1, 2, 0], [0, 1, 2]])
+
+
+@pytest.mark.parametrize("own", ["{1}", "{0}_{1}", "{0}:{1}"])
+def test_a_sample_file_in_another_order_than_its_bgen_is_refused(own, geno, oil, tmp_path):
+    path = write_bgen(tmp_path, geno.rename(index=lambda name: own.format("fam", name)))
+    write_sample(path.with_suffix(".sample"), oil)
+    assert list(read_genotypes(path).calls.index) == list(geno.index)
+    write_sample(path.with_suffix(".sample"), oil.iloc[[1, 0, *range(2, 30)]])
+    with pytest.raises(InputError, match="in another order"):
+        read_genotypes(path)
+
+
+def test_an_old_index_is_refused(geno, tmp_path):
+    index = write_bgen(tmp_path, geno.iloc[:, :3]).with_suffix(".bgen.bgi")
+    old, path = index.read_bytes(), write_bgen(tmp_path, geno)
+    index.write_bytes(old)
+    with pytest.raises(InputError, match=r"\.bgi is an old index"):
+        read_genotypes(path)
+    index.unlink()
+    assert read_genotypes(path).calls.shape == geno.shape
+
+
+@pytest.mark.parametrize("write", [write_bed, write_pgen, write_bgen])
+def test_a_set_counts_once_and_must_stay_in_place(write, geno, tmp_path):
+    path = write(tmp_path, geno)
+    calls = prepare_features(sorted(tmp_path.iterdir())).features.calls
+    assert calls.shape == geno.shape
+    with pytest.raises(InputError, match="same markers"):
+        read_genotypes([path, write_vcf(tmp_path, geno)])
+    path.unlink()
+    with pytest.raises(InputError, match=f"{path.name} on .*every worker needs it"):
+        calls.read(np.arange(2))

@@ -19,26 +19,27 @@ pytestmark = pytest.mark.filterwarnings("ignore::flowselect.FlowselectWarning")
 
 @pytest.mark.parametrize("kind", ["panel", "table"])
 def test_a_run_resumed_after_any_change_equals_a_fresh_one(kind, tmp_path):
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(9)  # one at which `fdr` changes what is tested
     if kind == "panel":
         X = flowselect.simulate_nam(2, 100, 2, 30, 0, missing=0, seed=3).geno
         given = {"model": flowselect.fit(X, "hmm")}
-        changes = {"resolution": ["auto", 5e6, 2e7]}
+        changes = {"resolution": [5e6, "auto"]}
     else:
         X = rng.normal(size=(200, 6)).repeat(2, axis=1) + 0.2 * rng.normal(size=(200, 12))
         X, given = pd.DataFrame(X).add_prefix("x"), {"model": "gaussian"}
         changes = {"groups": [None, np.arange(12) // 3], "predictor": ["auto", "ridge"]}
     Y = 0.5 * X.to_numpy()[:, rng.choice(X.shape[1], (2, 3))].sum(2) + rng.normal(size=(200, 2))
     changes |= {
-        "fdr": [0.01, 0.05, 0.3],
+        "fdr": [0.3, 0.01, 0.05],
         "correction": ["BH", "BY"],
         "seed": [0, 1],
         "y": [Y, Y[:, ::-1], Y[:, 0]],
         "covariates": [None, Y[:, 0] + 3 * rng.normal(size=200)],
     }
-    now = {name: 0 for name in changes}
-    for name in rng.permutation(["fdr", *changes]):
-        now[name] = (now[name] + rng.integers(1, len(changes[name]))) % len(changes[name])
+    now = dict.fromkeys(changes, 0)
+    # One change of `fdr` alone, which shares the most chunks, and then the others in pairs.
+    for names in [[], ["fdr"], *np.array_split(rng.permutation(list(changes)), 3)]:
+        now |= {name: (now[name] + 1) % len(changes[name]) for name in names}
         arguments = given | {name: changes[name][k] for name, k in now.items()}
         resumed, fresh = (flowselect.select(X, checkpoint=c, **arguments) for c in (tmp_path, None))
         pd.testing.assert_frame_equal(resumed.table, fresh.table, check_exact=True)

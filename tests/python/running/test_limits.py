@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import flowselect
-from flowselect.core import limits
-from flowselect.inputs import memory, prepare
+from flowselect.core import limits, memory
+from flowselect.inputs import prepare
 from flowselect.inputs.formats import plink
 from flowselect.inputs.sheets import text
 from flowselect.running import kernels, threads

@@ -24,6 +24,7 @@ from .bimbam import is_bimbam, read_bimbam
 from .common import Loaded
 from .delimited import read_delimited
 from .plink import is_raw, read_raw
+from .qtl import read_cross
 from .vcf import read_bcf, read_vcf
 
 # Formats that are known by their suffix: the module here, and its `reader(path, notes)`.
@@ -31,8 +32,15 @@ _BINARY = {
     ".bed": ("plink", "read_bed"),
     ".pgen": ("pgen", "read_pgen"),
     ".bgen": ("oxford", "read_bgen"),
+    **dict.fromkeys((".yaml", ".yml", ".json", ".zip"), ("qtl", "read_cross2")),
 }
-_COMPANIONS = {".bim": ".bed", ".fam": ".bed", ".pvar": ".pgen", ".psam": ".pgen"}
+# The other files of a set, each with what replaces its ending in the main one.
+_COMPANIONS = {
+    **dict.fromkeys((".bim", ".fam", ".nosex"), ".bed"),
+    **dict.fromkeys((".pvar", ".pvar.zst", ".psam"), ".pgen"),
+    **dict.fromkeys((".bgi", ".tbi", ".csi"), ""),
+    ".sample": ".bgen",
+}
 _CONVERT = "Convert it with `plink{} --make-bed`, and pass the .bed file."
 _UNREAD = {
     ".ped": _CONVERT.format(" --file NAME"),
@@ -56,13 +64,15 @@ def paths_in(X: Any) -> list[str]:
     return [] if is_column else paths
 
 
-def load(paths: Sequence[str], what: str, transposed: bool, notes: list[str]) -> Loaded:
-    files = {path: _load(path, what, transposed, notes) for path in dict.fromkeys(paths)}
-    return files[paths[0]] if len(files) == 1 else join(files, notes)
+def load(paths: Sequence[str], what: str, notes: list[str]) -> Loaded:
+    """A set of files counts once, however many of them are listed, and its log not at all."""
+    listed = [path for path in paths if not path.endswith(".log")] or paths
+    mains = {main.resolve(): main for main in (existing(_main_file(p), what) for p in listed)}
+    files = {str(main): _load(main, what, notes) for main in mains.values()}
+    return next(iter(files.values())) if len(files) == 1 else join(files, notes)
 
 
-def _load(given: str, what: str, transposed: bool, notes: list[str]) -> Loaded:
-    path = existing(_main_file(given), what)
+def _load(path: Path, what: str, notes: list[str]) -> Loaded:
     suffix = path.suffix.lower()
     if suffix in _UNREAD:
         raise InputError(f"{what}: flowselect does not read {suffix} files. {_UNREAD[suffix]}")
@@ -76,16 +86,19 @@ def _load(given: str, what: str, transposed: bool, notes: list[str]) -> Loaded:
             return read_vcf(path, notes)
         if is_bimbam(path):
             return read_bimbam(path, notes)
+    if cross := read_cross(path, notes):
+        return cross
     sheet = open_sheet(path, notes)
-    return read_raw(sheet, notes) if is_raw(sheet) else read_delimited(sheet, transposed, notes)
+    return read_raw(sheet, notes) if is_raw(sheet) else read_delimited(sheet, notes)
 
 
 def _main_file(given: str) -> str:
     """PLINK users name a set of files by its stem, or by any one of them."""
     path = os.path.expanduser(given)
-    stem, suffix = os.path.splitext(path)
-    if suffix.lower() in _COMPANIONS:
-        return stem + _COMPANIONS[suffix.lower()]
+    for ending, main in _COMPANIONS.items():
+        if path.lower().endswith(ending):
+            mains = [path[: -len(ending)] + end for end in (main, ".pgen")]  # which may use a .bim
+            return next(filter(os.path.isfile, mains), mains[0])
     return next(filter(os.path.isfile, [path, *(path + suffix for suffix in _BINARY)]), path)
 
 
@@ -129,13 +142,20 @@ class JoinedCalls:
 
 def join(files: dict[str, Loaded], notes: list[str]) -> Loaded:
     """The markers of all the files, on the samples in the order of the first."""
-    first = next(iter(files.values()))
-    if len({_kind(loaded) for loaded in files.values()}) > 1:
+    first, parts = next(iter(files.values())), list[Any](each.features for each in files.values())
+    if (
+        len(
+            {(getattr(f.features, "ploidy", 0), f.markers is None, f.named) for f in files.values()}
+        )
+        > 1
+    ):
         raise InputError(
             f"The files {listing(files)} differ in layout or in ploidy. Merge them into one."
         )
-    orders = [_rows_like(first, loaded, name) for name, loaded in files.items()]
-    parts: list[Any] = [loaded.features for loaded in files.values()]
+    samples = [part.samples if isinstance(part, Panel) else labels(part.index) for part in parts]
+    orders = [
+        _rows_like(samples[0], theirs, name) for name, theirs in zip(files, samples, strict=True)
+    ]
     notes.append(f"The markers of {len(files)} files were joined.")
     if isinstance(first.features, Panel):
         calls = JoinedCalls(
@@ -153,17 +173,7 @@ def join(files: dict[str, Loaded], notes: list[str]) -> Loaded:
     return replace(first, features=table.set_axis(markers.index, axis=1), markers=markers)
 
 
-def _kind(loaded: Loaded) -> tuple[object, ...]:
-    return getattr(loaded.features, "ploidy", None), loaded.markers is None, loaded.named
-
-
-def _samples(loaded: Loaded) -> list[str]:
-    features = loaded.features
-    return features.samples if isinstance(features, Panel) else labels(features.index)
-
-
-def _rows_like(first: Loaded, other: Loaded, name: str) -> np.ndarray:
-    ours, theirs = _samples(first), _samples(other)
+def _rows_like(ours: list[str], theirs: list[str], name: str) -> np.ndarray:
     require_unique(theirs, name, "sample IDs", "Keep one row per sample.")
     if odd := sorted(set(ours) ^ set(theirs)):
         raise InputError(
@@ -175,6 +185,12 @@ def _rows_like(first: Loaded, other: Loaded, name: str) -> np.ndarray:
 
 def _joined_map(maps: list[Any], notes: list[str]) -> pd.DataFrame:
     whole = pd.concat(maps)
+    repeated = whole.reset_index().duplicated(["marker", "chromosome", "position"]).to_numpy()
+    if 2 * repeated.sum() > min(map(len, maps)):
+        raise InputError(
+            f"The files have the same markers, such as {listing(whole.index[repeated])}. Give one "
+            "of them, or files with different markers."
+        )
     return named_map(
         list(whole.index), whole.chromosome, whole.position, whole.counted_allele, notes
     )

@@ -1,17 +1,57 @@
 """What the genotype readers share."""
 
+import os
+import platform
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...core.study import Panel
+from ...core.words import as_text, choices, quoted
 from ...errors import InputError
 from ..calls import digest
+from ..ids import locate
+
+FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
+
+
+@dataclass
+class Side:
+    """A table with one row per sample: traits, covariates, or what a genotype file records."""
+
+    table: pd.DataFrame
+    what: str = "`X`'s sample table"  # its name in messages
+    asides: list[str] = field(default_factory=list)  # columns that are traits only if named
+    plink: bool = False  # then 0 beside 1 and 2 is an unknown status
+    sex: list[str] = field(default_factory=list)  # "SEX", and any other column that X tells
+
+    def find(self, names: Sequence[str]) -> list[str | None]:
+        """The column that each name stands for."""
+        columns = list(self.table.columns)
+        return [columns[j] if j >= 0 else None for j in locate(names, columns)[0]]
+
+    def require(self, names: Sequence[str], argument: str) -> list[str]:
+        found = self.find(names)
+        if None in found:
+            name = names[found.index(None)]
+            raise InputError(
+                f"`{argument}`: {self.what} has no column {quoted(name)}. "
+                f"{choices(name, list(self.table.columns))}"
+            )
+        return [column for column in found if column is not None]
+
+    def on(self, rows: np.ndarray, samples: pd.Index) -> "Side":
+        """These rows under X's sample IDs, with gaps where the row is -1."""
+        return replace(
+            self, table=self.table.reset_index(drop=True).reindex(rows).set_axis(samples)
+        )
 
 
 @dataclass
@@ -19,7 +59,7 @@ class Loaded:
     """A file's content, in the file's order."""
 
     features: Panel | pd.DataFrame  # a DataFrame if the format does not say that it is genotypes
-    annotations: pd.DataFrame | None = None  # what the file says about each sample
+    annotations: Side | None = None  # what the file says about each sample
     markers: pd.DataFrame | None = None  # a DataFrame's map, if the file has one
     named: bool = True  # False if a Panel's samples are only numbered
 
@@ -29,6 +69,7 @@ class StoredCalls(ABC):
     """Calls that are read from a file when asked for. A pickle holds the path, not the calls."""
 
     path: Path
+    n_bytes: int
     stored_shape: tuple[int, int]
     rows: np.ndarray
     columns: np.ndarray
@@ -37,8 +78,27 @@ class StoredCalls(ABC):
     def shape(self) -> tuple[int, int]:
         return len(self.rows), len(self.columns)
 
+    @classmethod
+    def whole(cls, path: Path, n_samples: int, n_markers: int, *more: Any) -> "StoredCalls":
+        everything = np.arange(n_samples), np.arange(n_markers)
+        return cls(path.resolve(), path.stat().st_size, (n_samples, n_markers), *everything, *more)
+
+    def read(self, columns: np.ndarray) -> np.ndarray:
+        """A worker may see another file system."""
+        try:
+            with self.path.open("rb") as stored:
+                problem = "it has changed" if stored.seek(0, os.SEEK_END) != self.n_bytes else ""
+        except OSError as error:
+            problem = str(error.strerror)
+        if problem:
+            raise InputError(
+                f"Cannot read {self.path} on {platform.node()}: {problem}. It must stay as it is "
+                "during the run, and every worker needs it at this path."
+            )
+        return self._read(self.columns[columns])
+
     @abstractmethod
-    def read(self, columns: np.ndarray) -> np.ndarray: ...
+    def _read(self, markers: np.ndarray) -> np.ndarray: ...
 
     def subset(self, rows: np.ndarray | None, columns: np.ndarray | None) -> "StoredCalls":
         return replace(
@@ -51,13 +111,6 @@ class StoredCalls(ABC):
         return digest(self)
 
 
-def whole(
-    path: Path, n_samples: int, n_markers: int
-) -> tuple[Path, tuple[int, int], np.ndarray, np.ndarray]:
-    """The fields of the StoredCalls for all of a file."""
-    return path.resolve(), (n_samples, n_markers), np.arange(n_samples), np.arange(n_markers)
-
-
 def library(module: str, package: str, purpose: str) -> ModuleType:
     try:
         return import_module(module)
@@ -66,6 +119,19 @@ def library(module: str, package: str, purpose: str) -> ModuleType:
             f"Reading {purpose} needs the Python package {package}. Run `pip install {package}`. "
             "If there is no build of it for this system, convert the file to VCF."
         ) from None
+
+
+def sexes(cells: pd.Series, male: str = "1", female: str = "2") -> pd.Series:
+    """ "male", "female" or NaN, from words, initials, or a format's two numbers."""
+    codes = {
+        male: "male",
+        "m": "male",
+        "male": "male",
+        female: "female",
+        "f": "female",
+        "female": "female",
+    }
+    return cells.map(lambda cell: codes.get(as_text(cell).lower()))
 
 
 def beside(path: Path, *suffixes: str) -> Path | None:

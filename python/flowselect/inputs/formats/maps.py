@@ -1,14 +1,16 @@
 """Map files."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ...core.words import listing
 from ...errors import InputError
-from ..ids import require_unique
+from ..frames import as_frame
 from ..markers import position_columns, without_errors
 from ..sheets.sheet import Sheet, open_sheet
+from ..sheets.text import existing, is_path
 
 _PLINK_LAYOUTS = {
     3: ["chromosome", "marker", "position"],
@@ -18,13 +20,17 @@ _PLINK_LAYOUTS = {
 }
 
 
+def map_table(markers: Any, notes: list[str]) -> pd.DataFrame | None:
+    if is_path(markers):
+        return read_map(existing(markers, "`markers`"), notes)
+    return None if markers is None else as_frame(markers, "markers")
+
+
 def read_map(path: Path, notes: list[str]) -> pd.DataFrame:
     """A map with a header, or in the column order of PLINK's .bim or .map, GAPIT or BIMBAM."""
     sheet = open_sheet(path, notes)
     if sheet.header:
-        names = [name or f"Unnamed: {j}" for j, name in enumerate(sheet.header)]
-        require_unique(names, str(path), "column names", "Give each column its own name.")
-        text = sheet.text(names)
+        text = sheet.text(sheet.names())
     else:
         text = sheet.text(range(sheet.width))
         text = text.set_axis(_layout(sheet, text), axis=1)

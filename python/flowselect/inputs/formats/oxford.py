@@ -2,9 +2,10 @@
 
 import os
 import re
+import sqlite3
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
@@ -18,33 +19,25 @@ from ...core.study import Panel
 from ...core.words import count, listing
 from ...errors import InputError
 from ..coding import Rounding, ploidy_note
-from ..ids import require_unique, shared
+from ..ids import find_ids, labels, locate, require_unique
 from ..markers import named_map
-from ..sheets.rows import Row, is_workbook
-from ..sheets.sheet import Sheet
+from ..sheets.rows import is_workbook, read_fields
 from ..sheets.text import lines
-from .common import Loaded, StoredCalls, beside, library, whole
+from .common import Loaded, Side, StoredCalls, beside, library, sexes
 from .vcf_cells import genotype_order
 
+_TYPES = re.compile(r"\s*0(\s+0){0,2}(\s+[DCPB])*\s*")
 _ONE_AT_A_TIME = threading.Lock()
-_SEXES = {
-    "1": "male",
-    "m": "male",
-    "male": "male",
-    "2": "female",
-    "f": "female",
-    "female": "female",
-}
 
 
 @dataclass(frozen=True, eq=False)
 class BgenCalls(StoredCalls):
     ploidy: int = 2
 
-    def read(self, columns: np.ndarray) -> np.ndarray:
-        calls = np.empty((len(columns), len(self.rows)), dtype=np.int8)
+    def _read(self, markers: np.ndarray) -> np.ndarray:
+        calls = np.empty((len(markers), len(self.rows)), dtype=np.int8)
         with _opened(self.path) as reader:
-            for i, j in enumerate(self.columns[columns].tolist()):
+            for i, j in enumerate(markers.tolist()):
                 calls[i] = Rounding(self.ploidy)(self.ploidy * _shares(reader[j])[self.rows])
         return calls
 
@@ -52,16 +45,12 @@ class BgenCalls(StoredCalls):
 def read_bgen(path: Path, notes: list[str]) -> Loaded:
     with _opened(path) as reader:
         n_samples, n_markers = reader.header.nsamples, len(reader)
+        _check_index(Path(f"{path.resolve()}.bgi"), reader.header.nvariants, path.stat().st_size)
         if not n_samples or not n_markers:
             raise InputError(f"{path} has no genotypes. Export it again.")
+        variants = map(reader.__getitem__, range(n_markers))
         sites = [
-            (
-                v.rsid if v.rsid not in ("", ".") else v.varid,
-                v.chrom,
-                v.pos,
-                ",".join(v.alleles[1:]),
-            )
-            for v in map(reader.__getitem__, range(n_markers))
+            (v.varid if v.rsid in "." else v.rsid, v.chrom, v.pos, v.alleles[1:]) for v in variants
         ]
         ids = list(reader.samples) if reader.header.has_sample_ids else None
         spread = [reader[j] for j in range(0, n_markers, 1 + n_markers // 50)]
@@ -74,9 +63,9 @@ def read_bgen(path: Path, notes: list[str]) -> Loaded:
     notes += [f"In {count(len(spread), 'marker')} checked: {note}" for note in rounding.notes()]
     notes += [ploidy_note(ploidy)] * (ploidy > 2)
     names, chromosome, position, alleles = zip(*sites, strict=True)
-    markers = named_map(names, chromosome, position, alleles, notes)
+    markers = named_map(names, chromosome, position, list(map(",".join, alleles)), notes)
     ids, about = _samples(path, n_samples, ids, notes)
-    calls = BgenCalls(*whole(path, n_samples, n_markers), ploidy)
+    calls = BgenCalls.whole(path, n_samples, n_markers, ploidy)
     panel = Panel(calls, ids or [str(i) for i in range(n_samples)], markers, ploidy)
     return Loaded(panel, about, named=ids is not None)
 
@@ -85,8 +74,9 @@ def read_bgen(path: Path, notes: list[str]) -> Loaded:
 def _opened(path: Path) -> Iterator[Any]:
     try:
         with _ONE_AT_A_TIME:
-            status = path.stat()
-            yield _reader(path.resolve(), (os.getpid(), status.st_mtime_ns, status.st_size))
+            status, indexed = path.stat(), os.path.exists(f"{path.resolve()}.bgi")
+            version = os.getpid(), status.st_mtime_ns, status.st_size, indexed
+            yield _reader(path.resolve(), version)
     except InputError:
         raise
     except Exception as error:  # the library's own, SQLite's for the index, or C++'s
@@ -95,6 +85,15 @@ def _opened(path: Path) -> Iterator[Any]:
             f"{path} cannot be read: {str(error).rstrip('.')}. Copy or export it again, with its "
             ".bgi index if it has one."
         ) from None
+
+
+def _check_index(index: Path, n_markers: int, n_bytes: int) -> None:
+    """The library trusts any index that lies beside the file."""
+    if index.is_file():
+        with closing(sqlite3.connect(index)) as database:
+            query = "SELECT COUNT(*), MAX(file_start_position + size_in_bytes) FROM Variant"
+            if database.execute(query).fetchone() != (n_markers, n_bytes):
+                raise ValueError(f"it is cut short, or {index.name} is an old index, to be deleted")
 
 
 @lru_cache(maxsize=32)
@@ -122,34 +121,35 @@ def _shares(variant: Any) -> np.ndarray:
 
 def _samples(
     path: Path, n_samples: int, own: list[str] | None, notes: list[str]
-) -> tuple[list[str] | None, pd.DataFrame | None]:
+) -> tuple[list[str] | None, Side | None]:
     """IDs and annotations. A .sample file comes first, as the BGEN's own IDs may be anonymous."""
     found = beside(path, ".sample")
     if found is None:
         return own, None
     if not is_oxford(found):
         raise InputError(f"{found} lacks its second line, of column types. Export it again.")
-    sheet, kinds = open_oxford(found, [], False, notes)
-    table = sheet.text(sheet.header or [])
-    if len(table) != n_samples:
+    sample = read_sample(found, [], False, notes)
+    if len(sample.table) != n_samples:
         raise InputError(
-            f"{found} lists {count(len(table), 'sample')}, and {path.name} has {n_samples:,}. "
-            "Use the .sample file that was written with it."
+            f"{found} lists {count(len(sample.table), 'sample')}, and {path.name} has "
+            f"{n_samples:,}. Use the .sample file that was written with it."
         )
-    ids = table.iloc[:, 0].tolist()
-    if own is not None and own != ids and set(own) == set(ids):
-        raise InputError(
-            f"{found} has the samples of {path.name} in another order. Use the .sample file that "
-            "was written with it, or move it away."
+    if own is not None:  # whose IDs may be ID_1, ID_2, or both joined by any mark
+        pairs = read_fields(found, []).iloc[2:, :2].replace(r"\W", "_", regex=True).to_numpy()
+        keys = [re.sub(r"\W", "_", name) for name in own]
+        options = [locate(keys, labels(ids))[0] for ids in (*pairs.T, map(tuple, pairs))]
+        rows = max(
+            options, key=lambda rows: ((rows >= 0).sum(), (rows == np.arange(n_samples)).sum())
         )
-    about = table.iloc[:, 1:].astype({n: "category" for n, k in kinds.items() if k == "factor"})
+        if (rows >= 0).mean() > 0.5 and (np.diff(rows[rows >= 0]) < 0).any():
+            raise InputError(
+                f"{found} has the samples of {path.name} in another order. Use the .sample file "
+                "that was written with it, or move it away."
+            )
+    about = sample.table
     for name in [name for name in about if name.lower() == "sex"]:
-        about["SEX"] = about.pop(name).str.lower().map(_SEXES)
-    return ids, about
-
-
-_TYPES = re.compile(r"\s*0(\s+0){0,2}(\s+[DCPB])*\s*")
-_KINDS = {"D": "factor", "C": "covariate", "P": "data", "B": "data"}
+        about["SEX"] = sexes(about.pop(name).astype(object))
+    return list(about.index), Side(about, asides=list(about), sex=["SEX"] * ("SEX" in about))
 
 
 def is_oxford(path: Path) -> bool:
@@ -159,40 +159,21 @@ def is_oxford(path: Path) -> bool:
     return head[0].split()[:1] == ["ID_1"] or ".sample" in path.suffixes
 
 
-def open_oxford(
-    path: Path, known: Sequence[str], only_covariates: bool, notes: list[str]
-) -> tuple[Sheet, dict[str, str]]:
-    """A table with one column of IDs, and whether each other is a factor, a covariate or data."""
-    split = (Row(number, line.split()) for number, line in enumerate(lines(path, notes), 1))
-    (_, names), (_, types), *rows = (row for row in split if row.cells)
+def read_sample(path: Path, known: list[str], only_covariates: bool, notes: list[str]) -> Side:
+    """A row of names, a row of types, then the samples. D and C are covariates, P and B traits."""
+    fields = read_fields(path, notes)
+    names, types = list(fields.iloc[0]), dict(zip(fields.iloc[0], fields.iloc[1], strict=True))
     require_unique(names, str(path), "column names", "Give each column its own name.")
-    for line, cells in [(2, types), *rows]:
-        if len(cells) != len(names):
-            raise InputError(
-                f"{path}, line {line}: it has {count(len(cells), 'field')}, and the header has "
-                f"{len(names)}. Give every line the same fields, with NA where missing."
-            )
-    if not rows:
-        raise InputError(f"{path} has a header and no samples. Export it again.")
-    columns = [j for j, kind in enumerate(types) if kind in _KINDS]
-    if only_covariates and (traits := [j for j in columns if types[j] in "PB"]):
-        which = listing(names[j] for j in traits)
-        notes.append(f"Not used as covariates, since {path.name} marks them as traits: {which}.")
-        columns = [j for j in columns if j not in traits]
-    ids = _ids(names, rows, known)
-    table = [
-        Row(line, [name, *(cells[j] for j in columns)])
-        for name, (line, cells) in zip(ids, rows, strict=True)
-    ]
-    header = ["ID", *(names[j] for j in columns)]
-    sheet = Sheet(path, header, len(header), [], table, iter(()), " ")
-    return sheet, {names[j]: _KINDS[types[j]] for j in columns}
-
-
-def _ids(names: list[str], rows: list[Row], known: Sequence[str]) -> list[str]:
-    """PLINK puts the family in ID_1 and the individual in ID_2. Others name the sample in ID_1."""
-    first = [row.cells[0] for row in rows]
-    if names[1:2] != ["ID_2"]:
-        return first
-    options = [[row.cells[1] for row in rows], first, ["_".join(row.cells[:2]) for row in rows]]
-    return max(options, key=lambda ids: (shared(known, ids), len(set(ids)) == len(ids)))
+    table = fields.iloc[2:].set_axis(names, axis=1)
+    ids = None
+    if names[1:2] == ["ID_2"]:  # PLINK puts the family in ID_1. Others name the sample there.
+        ids, _ = find_ids(table.iloc[:, :2].set_axis(["FID", "IID"], axis=1), known, path.name, [])
+    traits = [name for name in names if types[name] in "PB"]
+    if only_covariates and traits:
+        notes.append(
+            f"Not used as covariates, since {path.name} marks them as traits: {listing(traits)}."
+        )
+    kept = [name for name in names if types[name] in ("DC" if only_covariates else "DCPB")]
+    table = table[kept].set_axis(pd.Index(ids or table.iloc[:, 0].tolist(), dtype=object))
+    table = table.astype({name: "category" for name in kept if types[name] == "D"})
+    return Side(table, path.name, [name for name in kept if name not in traits])

@@ -14,22 +14,21 @@ from ...errors import InputError
 from ..calls import spans
 from ..coding import Rounding
 from ..markers import named_map
+from ..sheets.rows import read_fields
 from ..sheets.text import lines
-from .common import Loaded, StoredCalls, library, whole
+from .common import FAM_COLUMNS, Loaded, StoredCalls, library
 from .plink import annotations, companion, read_fam, sample_ids
-from .tables import FAM_COLUMNS
 
 _MISSING = -9
-_SEXES = {"m": "1", "male": "1", "f": "2", "female": "2"}
 
 
 @dataclass(frozen=True, eq=False)
 class PgenCalls(StoredCalls):
     n_alleles: np.ndarray | None = field(default=None, repr=False)  # None if always two
 
-    def read(self, columns: np.ndarray) -> np.ndarray:
+    def _read(self, markers: np.ndarray) -> np.ndarray:
         n_samples, n_markers = self.stored_shape
-        variants = self.columns[columns].astype(np.uint32)
+        variants = markers.astype(np.uint32)
         calls = np.empty((len(variants), len(self.rows)), dtype=np.int8)
         offsets = None
         if self.n_alleles is not None:
@@ -52,14 +51,12 @@ def read_pgen(path: Path, notes: list[str]) -> Loaded:
     markers, n_alleles = _read_pvar(companion(path, ".pvar", ".pvar.zst", ".bim"), notes)
     samples = _read_psam(companion(path, ".psam", ".fam"), notes)
     several = int((n_alleles > 2).sum())
-    calls = PgenCalls(*whole(path, len(samples), len(markers)), n_alleles if several else None)
+    calls = PgenCalls.whole(path, len(samples), len(markers), n_alleles if several else None)
     calls.read(np.array([len(markers) - 1]))  # so that a mismatched or short file fails now
     notes.append(f"Calls count the ALT allele of {path.name}. Any dosages are rounded.")
     if several:
         notes.append(f"At {count(several, 'site')} with several ALT alleles, all are counted.")
-    traits = samples.drop(columns=[*FAM_COLUMNS, "SID"], errors="ignore")
-    about = annotations(samples).join(traits.mask(traits.isin(["-9", "NONE"])))
-    return Loaded(Panel(calls, sample_ids(samples, notes), markers), about)
+    return Loaded(Panel(calls, sample_ids(samples, notes), markers), annotations(samples))
 
 
 def _pgenlib() -> ModuleType:
@@ -97,25 +94,15 @@ def _read_pvar(path: Path, notes: list[str]) -> tuple[pd.DataFrame, np.ndarray]:
 
 def _read_psam(path: Path, notes: list[str]) -> pd.DataFrame:
     """With all the columns of a .fam, of which a .psam needs only IID, and any further traits."""
-    header, rows = None, dict[int, list[str]]()
-    for number, line in enumerate(lines(path, notes), 1):
-        if line.startswith(("#FID", "#IID")) and not rows:
-            header = line[1:].split()
-        elif (cells := line.split()) and not line.startswith("#"):
-            if header is None:
-                return read_fam(path, notes)
-            if len(cells) < len(header):
-                raise InputError(
-                    f"{path}, line {number}: it has {count(len(cells), 'field')}, and the header "
-                    f"has {len(header)}. Correct the line, or export the files again."
-                )
-            rows[number] = cells[: len(header)]
-    if not rows or header is None or "IID" not in header or len(set(header)) < len(header):
+    first = next((line for line in lines(path, []) if line.startswith(("#FID", "#IID"))), None)
+    if first is None:
+        return read_fam(path, notes)
+    header, table = first[1:].split(), read_fields(path, notes, comment="#")
+    if table.shape[1] < len(header) or "IID" not in header or len(set(header)) < len(header):
         raise InputError(
-            f"{path} needs one column named IID, and a row per sample. Export it again."
+            f"{path} needs one column named IID, and a field for each column. Export it again."
         )
-    table = pd.DataFrame(list(rows.values()), list(rows), header, dtype=object)
+    table = table.iloc[:, : len(header)].set_axis(header, axis=1)
     traits = [name for name in header if name not in (*FAM_COLUMNS, "SID")]
     absent = {"FID": "0", "SEX": "0", "PHENOTYPE": table[traits[0]] if traits else "NA"}
-    table = table.assign(**{name: cells for name, cells in absent.items() if name not in header})
-    return table.assign(SEX=[_SEXES.get(sex.lower(), sex) for sex in table.SEX])
+    return table.assign(**{name: cells for name, cells in absent.items() if name not in header})

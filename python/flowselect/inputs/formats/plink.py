@@ -11,45 +11,57 @@ from ...core.words import count, quoted
 from ...errors import InputError
 from ..calls import ArrayCalls
 from ..coding import dosage_calls
-from ..markers import map_from_names, map_from_table, named_map, new_map
+from ..markers import map_from_table, named_map, new_map
 from ..sheets.cells import is_gap
+from ..sheets.rows import ragged, read_fields
 from ..sheets.sheet import Sheet, read_grid
-from ..sheets.text import lines
-from .common import Loaded, StoredCalls, beside, library, whole
+from ..sheets.text import first_bytes
+from .common import FAM_COLUMNS, Loaded, Side, StoredCalls, beside, library, sexes
 from .maps import read_map
-from .tables import FAM_COLUMNS
 
 _MAGIC = b"\x6c\x1b"
 _RAW_NAME = re.compile(r"(?P<name>.+)_(?P<allele>[^_()]+)(\(/.*\))?")
 
 
 class BedCalls(StoredCalls):
-    def read(self, columns: np.ndarray) -> np.ndarray:
+    def _read(self, markers: np.ndarray) -> np.ndarray:
         reader = library("bed_reader", "bed-reader", "PLINK .bed files")
-        _check_bed(self.path, *self.stored_shape)  # a worker may see another file system
-        n_samples, n_markers = self.stored_shape
-        with reader.open_bed(self.path, n_samples, n_markers, skip_format_check=True) as bed:
-            calls = bed.read((self.rows, self.columns[columns]), "int8", "F", num_threads=1).T
+        with reader.open_bed(self.path, *self.stored_shape, skip_format_check=True) as bed:
+            calls = bed.read((self.rows, markers), "int8", "F", num_threads=1).T
         return np.maximum(calls, MISSING, out=calls)  # bed-reader's missing value is -127
 
 
 def read_bed(path: Path, notes: list[str]) -> Loaded:
-    _check_magic(path)
+    start = first_bytes(path, 3)
+    if start not in (_MAGIC + b"\0", _MAGIC + b"\1"):
+        raise InputError(
+            f"{path} is not a PLINK .bed file: it does not start with PLINK's three bytes. "
+            "Make one with `plink --make-bed`."
+        )
     pedigree = read_fam(companion(path, ".fam"), notes)
     bim = companion(path, ".bim")
     markers = _read_bim(bim, notes)
-    _check_bed(path, len(pedigree), len(markers))
+    major, minor = (len(markers), len(pedigree)) if start[2] else (len(pedigree), len(markers))
+    if (size := path.stat().st_size) != (expected := 3 + major * -(-minor // 4)):
+        raise InputError(
+            f"{path} has {size:,} bytes, but {count(len(pedigree), 'sample')} (.fam) and "
+            f"{count(len(markers), 'marker')} (.bim) need {expected:,}. It is truncated, or the "
+            "three files are not one set. Copy or export them again."
+        )
     notes.append(f"Calls count allele A1, the first of the two in {bim.name}.")
-    calls = BedCalls(*whole(path, len(pedigree), len(markers)))
+    calls = BedCalls.whole(path, len(pedigree), len(markers))
     return Loaded(Panel(calls, sample_ids(pedigree, notes), markers), annotations(pedigree))
 
 
 def read_fam(path: Path, notes: list[str]) -> pd.DataFrame:
-    return _read_fields(path, notes).set_axis(FAM_COLUMNS, axis=1)
+    if (fam := read_fields(path, notes)).shape[1] < 6:
+        raise ragged(f"{path}, line {fam.index[0]}", fam.shape[1], 6)
+    return fam.iloc[:, :6].set_axis(FAM_COLUMNS, axis=1)
 
 
 def _read_bim(path: Path, notes: list[str]) -> pd.DataFrame:
-    bim = _read_fields(path, notes, fewest=5)
+    if (bim := read_fields(path, notes)).shape[1] < 5:
+        raise ragged(f"{path}, line {bim.index[0]}", bim.shape[1], 6)
     if bim.shape[1] == 5:  # without centimorgans
         bim = bim.set_axis([0, 1, 3, 4, 5], axis=1)
     position = pd.to_numeric(bim[3], errors="coerce")
@@ -82,7 +94,7 @@ def read_raw(sheet: Sheet, notes: list[str]) -> Loaded:
     headers = [sheet.header[6 + j] for j in additive]
     parts = [_RAW_NAME.fullmatch(header) for header in headers]
     names = [part["name"] if part else header for part, header in zip(parts, headers, strict=True)]
-    places = _raw_map(sheet.path, names, values, notes)
+    places = _raw_map(sheet.path, names, notes)
     alleles = [part and part["allele"] for part in parts]
     markers = named_map(names, places.chromosome, places.position, alleles, notes)
     notes.append(f"Calls count the allele that ends each column name in {sheet.path.name}.")
@@ -93,15 +105,14 @@ def read_raw(sheet: Sheet, notes: list[str]) -> Loaded:
     )
 
 
-def _raw_map(path: Path, names: list[str], values: np.ndarray, notes: list[str]) -> pd.DataFrame:
+def _raw_map(path: Path, names: list[str], notes: list[str]) -> pd.DataFrame:
     stem = path.with_suffix("") if path.suffix.lower() == ".gz" else path
     for source in filter(None, (beside(stem, ".bim"), beside(stem, ".map"))):
         table = read_map(source, notes)
         if set(names) <= set(table.get("marker", [])):
             notes.append(f"Chromosomes and positions were read from {source.name}.")
             return map_from_table(table, names, notes)
-    spelled = map_from_names(names, values)
-    return new_map(names) if spelled is None else spelled
+    return new_map(names)
 
 
 def companion(path: Path, *suffixes: str) -> Path:
@@ -113,54 +124,6 @@ def companion(path: Path, *suffixes: str) -> Path:
     return found
 
 
-def _read_fields(path: Path, notes: list[str], fewest: int = 6) -> pd.DataFrame:
-    """The first six fields of each line of a .bim or a .fam, indexed by line."""
-    rows, width = {}, 0
-    for number, line in enumerate(lines(path, notes), 1):
-        if not (fields := line.split()):
-            continue
-        if len(fields) > 6 and line.count("\t") == 5:  # names with spaces in them
-            fields = [field.strip() for field in line.split("\t")]
-        width = width or (fewest if len(fields) == fewest else 6)
-        if min(len(fields), 6) != width:
-            raise InputError(
-                f"{path}, line {number}: it has {count(len(fields), 'field')}, and should have "
-                f"{width}. Correct the line, or export the files again."
-            )
-        rows[number] = fields[:6]
-    if not rows:
-        raise InputError(f"{path} is empty. Export the files again.")
-    return pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
-
-
-def _check_magic(path: Path) -> bool:
-    """Whether the file is in marker-major order."""
-    try:
-        with path.open("rb") as stored:
-            start = stored.read(3)
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {path}: {error.strerror}. Every worker needs it at this path."
-        ) from None
-    if start not in (_MAGIC + b"\0", _MAGIC + b"\1"):
-        raise InputError(
-            f"{path} is not a PLINK .bed file: it does not start with PLINK's three bytes. "
-            "Make one with `plink --make-bed`."
-        )
-    return start[2] == 1
-
-
-def _check_bed(path: Path, n_samples: int, n_markers: int) -> None:
-    major, minor = (n_markers, n_samples) if _check_magic(path) else (n_samples, n_markers)
-    expected, size = 3 + major * -(-minor // 4), path.stat().st_size
-    if size != expected:
-        raise InputError(
-            f"{path} has {size:,} bytes, but {count(n_samples, 'sample')} (.fam) and "
-            f"{count(n_markers, 'marker')} (.bim) need {expected:,}. It is truncated, or the three "
-            "files are not one set. Copy or export them again."
-        )
-
-
 def sample_ids(pedigree: pd.DataFrame, notes: list[str]) -> list[str]:
     if pedigree.IID.is_unique or pedigree.FID.equals(pedigree.IID) or pedigree.FID.nunique() == 1:
         return list(pedigree.IID)
@@ -168,12 +131,15 @@ def sample_ids(pedigree: pd.DataFrame, notes: list[str]) -> list[str]:
     return list(pedigree.FID + "_" + pedigree.IID)
 
 
-def annotations(pedigree: pd.DataFrame) -> pd.DataFrame:
-    """Family, sex and phenotype, with PLINK's missing codes as NaN."""
-    phenotype = pd.to_numeric(pedigree.PHENOTYPE, errors="coerce").replace(-9, np.nan)
-    if set(phenotype.dropna()) == {0, 1, 2}:
-        phenotype = phenotype.replace(0, np.nan)
-    sex = pedigree.SEX.map({"1": "male", "2": "female"})
-    return pd.DataFrame(
-        {"FID": pedigree.FID.astype("category"), "SEX": sex, "PHENOTYPE": phenotype}
-    )
+def annotations(pedigree: pd.DataFrame) -> Side:
+    """Family, sex and phenotypes, with PLINK's missing codes as NaN."""
+    others = pedigree.drop(columns=[*FAM_COLUMNS, "SID"], errors="ignore")
+    table = pd.DataFrame(
+        {
+            "FID": pedigree.FID.astype("category"),
+            "SEX": sexes(pedigree.SEX),
+            "PHENOTYPE": pd.to_numeric(pedigree.PHENOTYPE, errors="coerce").replace(-9, np.nan),
+        }
+    ).join(others.mask(others.isin(["-9", "NONE"])))
+    asides = [name for name in table if name != "PHENOTYPE" or table[name].isna().all()]
+    return Side(table, asides=asides, plink=True, sex=["SEX"])

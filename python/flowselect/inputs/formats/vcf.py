@@ -12,21 +12,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.memory import require_memory
 from ...core.study import MISSING, Panel
-from ...core.words import count, quoted
+from ...core.words import Caution, count, quoted
 from ...errors import InputError
-from ..calls import ArrayCalls
+from ..calls import ArrayCalls, spans
 from ..coding import MOST_COPIES, Rounding, highest_dosage, pack, unpack
 from ..ids import require_unique
 from ..markers import named_map
-from ..memory import require_memory
+from ..sheets.rows import ragged
 from ..sheets.text import lines, require_room
 from .common import Loaded, library
-from .vcf_cells import meaning, spellings_of
+from .vcf_cells import are_zero, meaning, spellings_of
 
 _FIXED_COLUMNS = 9
 _BATCH_BYTES = 2**18
 _FIELDS = ("GT", "DS", "GP")  # the first that has any call is used
+_REFERENCE = pack(0, np.arange(1, MOST_COPIES + 1))
 _REMARKS = {
     "multiple": "At {} with several ALT alleles, all of them are counted.",
     "DS": "At {} with no GT calls, the dosage was used.",
@@ -54,6 +56,7 @@ class _Tally:
 
     sites: list[tuple[str, str, int, str]] = field(default_factory=list)
     remarks: Counter[str] = field(default_factory=Counter)
+    unread: int = 0  # calls of 0/0 from no reads
     rounding: Rounding = field(default_factory=lambda: Rounding(MOST_COPIES))
 
 
@@ -91,10 +94,35 @@ def read_records(path: Path, text: Iterable[tuple[str, str]], notes: list[str]) 
     notes += [
         say.format(count(n, "site")) for k, say in _REMARKS.items() if (n := tally.remarks[k])
     ]
-    notes += tally.rounding.notes()
+    notes += tally.rounding.notes() + _doubts(path, calls, tally.unread)
     names, chromosome, position, alleles = zip(*tally.sites, strict=True)
     markers = named_map(names, chromosome, position, alleles, notes)
     return Loaded(Panel(ArrayCalls(calls), samples, markers, ploidy))
+
+
+def _doubts(path: Path, calls: np.ndarray, n_unread: int) -> list[str]:
+    """Two ways in which callers confuse REF with unknown. Neither is proven, so no call changes."""
+    n_reference, n_missing = (
+        sum(int((calls[part] == call).sum()) for part in spans(*calls.shape))
+        for call in (0, MISSING)
+    )
+    doubts: list[str] = []
+    if n_missing > max(10 * n_reference, 0.05 * calls.size):
+        doubts.append(
+            Caution(
+                f"{path.name} has {count(n_reference, 'reference call')} (0/0) and {n_missing:,} "
+                "missing ones, as when files that list only variants are merged. Those were left "
+                "missing. Call the samples jointly, or use `bcftools merge --missing-to-ref`."
+            )
+        )
+    if n_unread:
+        note = (
+            f"{path.name} has {count(n_unread, 'call')} of 0/0 with no reads (a depth of 0), which "
+            "some callers write for a missing call. They were kept: unless they are imputed, set "
+            "them to ./. with `bcftools +setGT`."
+        )
+        doubts.append(Caution(note) if n_unread > 0.001 * calls.size else note)
+    return doubts
 
 
 def _batches(
@@ -133,11 +161,7 @@ def _samples(line: str, path: Path) -> list[str]:
 def _record(line: str, place: str, n_samples: int, tally: _Tally) -> _Record:
     line = line if "\t" in line else "\t".join(line.split())
     if (n_fields := line.count("\t") + 1) != _FIXED_COLUMNS + n_samples:
-        raise InputError(
-            f"{place}: it has {count(n_fields, 'field')}, and the #CHROM line has "
-            f"{_FIXED_COLUMNS + n_samples:,}. Correct the line, or copy the file again if it was "
-            "cut short."
-        )
+        raise ragged(place, n_fields, _FIXED_COLUMNS + n_samples)
     *fixed, cells = line.split("\t", _FIXED_COLUMNS)
     chromosome, position, name, _, alt, _, passed, _, keys = (x.strip(' "') for x in fixed)
     if not (position.isascii() and position.isdigit() and len(position) < 16):
@@ -161,6 +185,13 @@ def _packed_calls(records: list[_Record], header: _Header, tally: _Tally) -> np.
         for rows in alike.values():
             calls[rows] = _read_field([records[row] for row in rows], key, header, tally.rounding)
             tally.remarks[key] += len(rows)
+    by_depth = defaultdict(list)
+    for row, record in enumerate(records):
+        if depth := next((key for key in ("DP", "AD") if key in record.keys), None):
+            by_depth[record.keys.index(depth)].append(row)
+    for at, rows in by_depth.items():
+        unread = are_zero([records[row].cells for row in rows], at)
+        tally.unread += int(np.isin(calls[rows].ravel()[unread], _REFERENCE).sum())
     return calls
 
 

@@ -49,6 +49,12 @@ def spellings_of(records: Sequence[str], field: int) -> tuple[np.ndarray, list[s
     return codes, [text[start : start + n].decode(errors="replace") for start, n in found]
 
 
+def are_zero(records: Sequence[str], field: int) -> np.ndarray:
+    """For each cell, whether this field is 0, or a list of zeros."""
+    codes, spellings = spellings_of(records, field)
+    return np.array([set(text.strip().split(",")) == {"0"} for text in spellings])[codes]
+
+
 @lru_cache(maxsize=2**16)
 def meaning(text: str, field: str, n_alleles: int, may_be_phred: bool) -> tuple[float, int]:
     """The copies of alleles other than REF, or NaN, and the ploidy. Else a ValueError's clause."""

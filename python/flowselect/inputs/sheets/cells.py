@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,14 @@ _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<mark>[ ,.'’])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
 )
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is a thousand or just over one
+_SIDES = {"<": -1, "<=": -1, "=<": -1, "≤": -1, ">": 1, ">=": 1, "=>": 1, "≥": 1}
+_LIMIT = re.compile("=?[<>≤≥]")
+# After the number may come the end of a range, or a second drug's dose. <LOD has no number.
+_STEP = re.compile(
+    r"(?P<sign>[<>=≤≥]{0,2}) ?(?P<value>-?(?![1-9]\d*,\d{3})\d*[.,]?\d+(e[-+]?\d+)?)?"
+    r"( ?[-–/] ?[\d.,]+)? ?(?P<unit>\D*)",
+    re.IGNORECASE,
+)
 _DRESSED = re.compile(r"[(<>~$€£]? ?-?\d[\d.,]* ?([-)%$€£]| [^\W\d]+)?|\d+\.\d+[^\W\d]+")
 
 
@@ -34,8 +43,11 @@ def is_number(cell: str) -> bool:
 
 
 def is_gap(cell: str) -> bool:
-    cell = cell.strip().lower()
-    return cell in GAPS or _SHEET_ERROR.fullmatch(cell) is not None
+    return cell.strip().lower() in GAPS or is_sheet_error(cell)
+
+
+def is_sheet_error(cell: str) -> bool:
+    return _SHEET_ERROR.fullmatch(cell.strip().lower()) is not None
 
 
 def is_plain(cell: str) -> bool:
@@ -69,7 +81,7 @@ def read_numbers(
     numeric = np.array([is_number(text) for text in texts], dtype=bool)
     is_word = ~numeric & ~np.array([is_gap(text) for text in texts], dtype=bool)
     if is_word.any():
-        if 2 * sum(map(is_date, texts)) > len(texts):
+        if 2 * sum(map(is_date, texts)) > len(texts) or steps_of(texts):
             return None
         rough = [_value(_ungrouped(t)) if is_number(t) else np.nan for t in texts]
         dressed = [text for text in texts if _DRESSED.fullmatch(text)]
@@ -108,6 +120,45 @@ def read_numbers(
     if np.isinf(values).any():
         raise refuse(int(np.argmax(np.isinf(values))), "is infinite. Write NA if it is unknown.")
     return values[codes]
+
+
+def steps_of(cells: Iterable[str]) -> dict[str, int] | None:
+    """Each label's rank, if they are numbers with limits (<1, 1, 2, >2) or titres (1:10, 1:20).
+
+    None if nothing shows that they are, or if their order is unknown, as of <2 beside 1.
+    """
+    labels = [cell for cell in cells if not is_gap(cell)]
+    if not any(_LIMIT.match(label) or label.startswith(("1:", "1/")) for label in labels):
+        return None
+    are_titres = all(re.match(r"\W*1[:/]\d+$", label) for label in labels)
+    places, units = {}, set()
+    for label in labels:
+        if not (
+            step := _STEP.fullmatch(re.sub("1[:/]", "", label, count=1) if are_titres else label)
+        ):
+            return None
+        side = _SIDES.get(step["sign"], 0)
+        if step["value"] is None and not side:
+            return None
+        places[label] = _value(step["value"]) if step["value"] else side * np.inf, side
+        units |= {step["unit"]} if step["value"] and step["unit"] else set()
+    order = sorted(set(places.values()))
+    sides = [side for _, side in order]
+    doubling = all(a > 0 and b % a == 0 for (a, _), (b, _) in pairwise(order))
+    proven = any(sides) or (are_titres and doubling and len(order) > 2)
+    if (
+        not proven
+        or len(units) > 1
+        or min(sides[1:], default=0) < 0
+        or max(sides[:-1], default=0) > 0
+    ):
+        return None
+    ranks = {place: rank for rank, place in enumerate(order)}
+    return {label: ranks[place] for label, place in places.items()}
+
+
+def is_limit(cell: str) -> bool:
+    return _LIMIT.match(cell) is not None
 
 
 def _mostly_numbers(codes: np.ndarray, numbers: np.ndarray, is_word: np.ndarray) -> bool:

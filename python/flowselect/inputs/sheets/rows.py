@@ -8,7 +8,9 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...core.words import as_text, quoted
+import pandas as pd
+
+from ...core.words import as_text, count, quoted
 from ...errors import InputError
 from .cells import is_number
 from .text import first_bytes, lines
@@ -42,6 +44,36 @@ def read_rows(
     else:
         separator = _separator([line for line in head if line.strip()])
     return _filled(_split(chain(head, text), separator, path)), separator
+
+
+def read_fields(
+    path: Path, notes: list[str], separator: str | None = None, comment: str | tuple[str, ...] = ()
+) -> pd.DataFrame:
+    """A program's own table, with nothing to guess, as text that is indexed by line."""
+    text = lines(path, notes)
+    rows = _split(text, separator, path) if separator else map(_at_spaces, enumerate(text, 1))
+    found = {line: cells for line, cells in _filled(rows) if not cells[0].startswith(comment)}
+    if not found:
+        raise InputError(f"{path} is empty. Export it again.")
+    width = len(next(iter(found.values())))
+    for line, cells in found.items():
+        if len(cells) != width:
+            raise ragged(f"{path}, line {line}", len(cells), width)
+    return pd.DataFrame(list(found.values()), list(found), dtype=object)
+
+
+def ragged(place: str, n_fields: int, expected: int) -> InputError:
+    return InputError(
+        f"{place}: it has {count(n_fields, 'field')}, and the table has {expected:,}. Give every "
+        "line the same fields, with NA where missing and quotes around any separator, or copy the "
+        "file again if it was cut short."
+    )
+
+
+def _at_spaces(numbered: tuple[int, str]) -> Row:
+    line, text = numbered
+    has_long_names = len(cells := text.split()) > 6 and text.count("\t") == 5  # in a .fam or .bim
+    return Row(line, text.strip().split("\t") if has_long_names else cells)
 
 
 def _filled(rows: Iterable[Row]) -> Iterator[Row]:

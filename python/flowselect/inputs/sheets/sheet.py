@@ -12,11 +12,11 @@ import pandas as pd
 
 from ...core.words import count, quoted
 from ...errors import InputError
-from ..ids import is_id_header
+from ..ids import is_id_header, require_unique
 from ..markers import map_columns
 from .cells import decimal_marks, is_gap, is_number, is_plain, read_numbers
 from .footers import without_footer
-from .rows import Row, read_rows
+from .rows import Row, ragged, read_rows
 from .text import require_room
 
 _HEAD_ROWS = 60
@@ -41,6 +41,12 @@ class Sheet:
         marks = decimal_marks({cell for row in self.head for cell in row.cells[:1000]})
         return marks or ({",", "."} if self.separator == ";" else set())
 
+    def names(self) -> list[str]:
+        """The header, with pandas' name for a column that has none."""
+        names = [name or f"Unnamed: {j}" for j, name in enumerate(self.header or [])]
+        require_unique(names, str(self.path), "column names", "Give each column its own name.")
+        return names
+
     def rows(self) -> Iterator[Row]:
         """At least one, each as wide as the table. Comments that do not fit it are skipped."""
         empty = True
@@ -49,11 +55,7 @@ class Sheet:
                 empty = False
                 yield Row(line, cells[: self.width])
             elif not cells[0].startswith("#"):
-                raise InputError(
-                    f"{self.path}, line {line}: the row that starts with {quoted(cells[0])} has "
-                    f"{count(len(cells), 'field')}, and the table has {self.width:,}. Give every "
-                    "row the same fields, with NA where missing and quotes around any separator."
-                )
+                raise ragged(f"{self.path}, line {line}", len(cells), self.width)
         if empty:
             raise InputError(f"{self.path} has comments and no rows of data. Export it again.")
 
@@ -82,15 +84,23 @@ class Sheet:
         return f"{self.path}, line {line}, column {quoted(column)}"
 
 
-def open_sheet(path: Path, notes: list[str], expected: Sequence[str] = ()) -> Sheet:
-    """`expected` are names that should occur in the file, such as sample IDs."""
+def open_sheet(
+    path: Path, notes: list[str], expected: Sequence[str] = (), samples: Sequence[str] = ()
+) -> Sheet:
+    """`expected` are names that should occur in the file. A row of `samples` is its header."""
     rows, separator = read_rows(path, notes, expected)
     rows = without_footer(rows, path, expected, notes)
     head = list(islice(rows, _HEAD_ROWS))
     if not head:
         raise InputError(f"{path} is empty. Check the path, or export it again.")
     width = _usual_width(head)
-    at, titled = _first_row(head, width)
+    known = set(samples)
+    listed = [len(known.intersection(map(str.strip, row.cells))) for row in head]
+    if (most := max(listed)) > max(5, 2 * sorted([0, *listed])[-2]):  # R/qtl may have traits above
+        at, titled = next(i for i, row in enumerate(head) if _n_filled(row.cells) > most / 2), True
+        head.insert(at, head.pop(listed.index(most)))
+    else:
+        at, titled = _first_row(head, width)
     above, header, body = head[:at], None, head[at:]
     if titled:
         header, body = [cell.strip() for cell in body[0].cells], body[1:]

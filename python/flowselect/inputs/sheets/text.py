@@ -14,9 +14,9 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+from ...core.memory import require_memory
 from ...core.words import count, quoted
 from ...errors import InputError
-from ..memory import require_memory
 
 _COMPRESSED: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from zuko.flows import MaskedAutoregressiveTransform
 
-from ...inputs.memory import require_memory
+from ...core.memory import require_memory
 from .mixture import GaussianMixture, Moments, Shrinkage
 from .model import Proposal
 from .torch_density import TorchDensity, build, restored, weights_of

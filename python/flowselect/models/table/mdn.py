@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...inputs.memory import require_memory
+from ...core.memory import require_memory
 from ...running.devices import resolve_device
 from ...samplers.conditional import Conditional
 from .mixture import Given

@@ -1,7 +1,7 @@
 """Refuse what cannot fit, before it is allocated."""
 
-from ..core.limits import memory_left
 from ..errors import InputError
+from .limits import memory_left
 
 _ALWAYS_FITS = 2**24
 
