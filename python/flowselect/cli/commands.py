@@ -1,4 +1,5 @@
-"""What each command computes and writes. It takes the output, then the arguments given."""
+"""What each command computes and writes. It takes the output and the arguments given, and
+returns what to print."""
 
 import os
 from typing import Any
@@ -10,9 +11,9 @@ from matplotlib.figure import Figure
 
 import flowselect
 
-from ..core.atomic import replacing
 from ..core.catalogue import FEATURE_MODELS
 from ..errors import InputError
+from ..inputs.traits import CensoredBy
 from ..results.export import write_tsv
 from ..results.result import Result
 from .output import Output
@@ -24,43 +25,42 @@ DOTS_PER_INCH = 200
 matplotlib.use("Agg")  # a cluster has no screen
 
 
-def select(output: Output, **given: Any) -> None:
+def select(output: Output, **given: Any) -> str:
     result = flowselect.select(**_arguments(output, given))
     output.log_settings("Used", {k: v for k, v in result.settings.items() if k != "asked"})
     _reword(result)
-    output.clear()
     _write_tables(result, output)
     traits = list(result.table.trait.unique())
     for page, first in enumerate(range(0, len(traits), TRAITS_PER_PAGE), 1):
         for name, plot in (("manhattan", result.manhattan), ("qq", result.qq)):
             figure = plot(traits[first : first + TRAITS_PER_PAGE])
             _save(figure, output, name if page == 1 else f"{name}-{page}")
-    result.to_html(output.folder / "report.html")
-    output.show(f"{result!r}\n\nThe whole result is in {output.folder / 'report.html'}")
+    result.to_html(output.draft("report.html"))
+    return f"{result!r}\n\nThe whole result is in {output.folder / 'report.html'}"
 
 
-def fit(output: Output, **given: Any) -> None:
+def fit(output: Output, **given: Any) -> str:
     model = flowselect.fit(**_arguments(output, given))
-    output.clear()
-    model.save(output.path)
-    output.show(f"{model._choice()}\nTo use it, add: --model {output.path}")
+    model.save(output.draft(output.path.name))
+    return f"{model._choice()}\nTo use it, add: --model {output.path}"
 
 
-def calibrate(output: Output, **given: Any) -> None:
+def calibrate(output: Output, **given: Any) -> str:
     checked = flowselect.calibrate(**_arguments(output, given))
     _reword(checked)
     checked.verdict = in_shell_words(checked.verdict)
-    output.clear()
     for name, table in vars(checked).items():
         if isinstance(table, pd.DataFrame):
             stem = "calibration" if name == "fdr" else f"calibration_{name}"
-            write_tsv(table, output.folder / f"{stem}.tsv")
+            write_tsv(table, output.draft(f"{stem}.tsv"))
     _save(checked.plot(), output, "calibration")
-    output.show(repr(checked))
+    return repr(checked)
 
 
 def _arguments(output: Output, given: dict[str, Any]) -> dict[str, Any]:
-    arguments = given | {"progress": False if output.quiet else None}
+    arguments: dict[str, Any] = given | {"progress": False if output.quiet else None}
+    if events := arguments.pop("event", None):
+        arguments["trait"] = list(map(CensoredBy, given["trait"], events))
     if len(given.get("covariates", ())) == 1:  # a file or a column; several are columns
         (arguments["covariates"],) = given["covariates"]
     if (model := given.get("model", "auto")) not in FEATURE_MODELS:
@@ -80,22 +80,21 @@ def _reword(outcome: Any) -> None:
 
 def _write_tables(result: Result, output: Output) -> None:
     signals = result._part("signals")
-    result.to_tsv(output.folder / "table.tsv")
-    result.to_tsv(output.folder / "signals.tsv", what="signals")
+    result.to_tsv(output.draft("table.tsv"))
+    result.to_tsv(output.draft("signals.tsv"), what="signals")
     in_base_pairs = result.settings.get("position_unit", "bp") == "bp"
     if (
         in_base_pairs
         and result.markers is not None
         and (signals.empty or signals.start.notna().any())
     ):
-        result.to_bed(output.folder / "signals.bed", what="signals")
+        result.to_bed(output.draft("signals.bed"), what="signals")
     # Not genes.tsv, which a user may well keep in the same folder.
     for what, stem in (("associations",) * 2, ("family_effects",) * 2, ("genes", "signal_genes")):
         if (table := getattr(result, what)) is not None and len(table):
-            write_tsv(table, output.folder / f"{stem}.tsv")
+            write_tsv(table, output.draft(f"{stem}.tsv"))
 
 
 def _save(figure: Figure, output: Output, stem: str) -> None:
-    with replacing(output.folder / f"{stem}.png") as temporary:
-        figure.savefig(temporary, dpi=DOTS_PER_INCH)
+    figure.savefig(output.draft(f"{stem}.png"), dpi=DOTS_PER_INCH)
     plt.close(figure)

@@ -5,10 +5,12 @@ import re
 import shlex
 import sys
 import tempfile
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from ..core.atomic import Drafts
 from ..core.version import software
 from ..errors import InputError
 from .wording import in_shell_words
@@ -19,6 +21,20 @@ _RESULTS = {
     r"|(manhattan|qq)(-\d+)?\.png|report\.html",
     "calibrate": r"calibration(_\w+)?\.tsv|calibration\.png",
 }
+_FILE_ARGUMENTS = ("X", "y", "covariates", "genes", "markers", "groups", "model")
+_FILE_SETS = (
+    ".bed",
+    ".bim",
+    ".fam",
+    ".map",
+    ".raw",
+    ".pgen",
+    ".pvar",
+    ".psam",
+    ".bgen",
+    ".sample",
+    ".bgi",
+)
 
 
 class Output:
@@ -30,6 +46,8 @@ class Output:
         else:
             self.folder, self._results = self.path.parent, re.escape(self.path.name)
             self.log_path = self.folder / f"{self.path.name}.log"
+        self.drafts = Drafts()
+        self._written: set[str] = set()
         self._logging = False
         self._unshown: list[str] = []
 
@@ -44,21 +62,28 @@ class Output:
             raise InputError(
                 f"Cannot write to the folder {self.folder}: {reason}. Choose another --out."
             ) from None
+        self._spare_inputs(settings)
         self._earlier_results()
         self._logging = True
         self.log(f"{shlex.join(['flowselect', *arguments])}\nIn {Path.cwd()}, with {software()}")
         names = {"X": "GENO", "y": "PHENO"}
         self.log_settings("Given", {names.get(key, key): value for key, value in settings.items()})
 
-    def clear(self) -> None:
-        """Make room for the new results, so that none of an earlier run is mixed with them."""
-        for path in self._earlier_results():
+    def draft(self, name: str) -> Path:
+        """Where to write the result of this name. Earlier results stay until `swap_in`."""
+        self._written.add(name)
+        return self.drafts.of(self.folder / name)
+
+    def swap_in(self) -> None:
+        stale = [path for path in self._earlier_results() if path.name not in self._written]
+        self.drafts.swap_in()
+        for path in stale:
             path.unlink()
 
     def log(self, text: str) -> None:
         if self._logging:
             with self.log_path.open("a", encoding="utf-8", errors="backslashreplace") as file:
-                print(f"[{datetime.now():%Y-%m-%d %H:%M:%S}] {text}", file=file)
+                print(f"[{datetime.now():%Y-%m-%d %H:%M:%S}] {_printable(text)}", file=file)
 
     def log_settings(self, title: str, settings: dict[str, Any]) -> None:
         self.log("\n  ".join([f"{title}:", *(f"{k}: {v}" for k, v in settings.items())]))
@@ -73,7 +98,10 @@ class Output:
         if not self.quiet:
             encoding = sys.stdout.encoding or "utf-8"
             try:
-                print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+                print(
+                    _printable(text).encode(encoding, "backslashreplace").decode(encoding),
+                    flush=True,
+                )
             except BrokenPipeError:  # a reader such as `head` has seen enough
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         seen = _one_line(text) if sys.stdout.isatty() and not self.quiet else ""
@@ -88,6 +116,16 @@ class Output:
         except OSError:  # the disk is full, as the message has just said
             self._logging = False
 
+    def _spare_inputs(self, settings: dict[str, Any]) -> None:
+        ours = [p for p in self.folder.iterdir() if re.fullmatch(self._results, p.name)]
+        for source in filter(os.path.isfile, _inputs(settings)):
+            for path in filter(os.path.isfile, [*ours, self.log_path]):
+                if path.samefile(source):
+                    raise InputError(
+                        f"{source} is an input, and the results would replace it as {path}. "
+                        "Choose another --out, or rename it."
+                    )
+
     def _earlier_results(self) -> list[Path]:
         found = sorted(p for p in self.folder.iterdir() if re.fullmatch(self._results, p.name))
         for path in found:
@@ -101,5 +139,21 @@ class Output:
         return found
 
 
+def _inputs(settings: dict[str, Any]) -> Iterator[str]:
+    """The paths that were given, and those of the other files of a set of genotypes."""
+    for name in _FILE_ARGUMENTS:
+        given = settings.get(name) or []
+        for path in map(os.path.expanduser, [given] if isinstance(given, str) else given):
+            yield path
+            stem, suffix = os.path.splitext(path)
+            if name == "X" and (suffix.lower() in _FILE_SETS or not os.path.isfile(path)):
+                yield from (start + end for start in (path, stem) for end in _FILE_SETS)
+
+
+def _printable(text: str) -> str:
+    """A name from a file must not steer the terminal of whoever reads it."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+
+
 def _one_line(text: str) -> str:
-    return " ".join(text.split())
+    return _printable(" ".join(text.split()))

@@ -1,6 +1,7 @@
 """The command's arguments, and its help."""
 
 import argparse
+import re
 from typing import Any, NoReturn
 
 from ..core.catalogue import FEATURE_MODELS
@@ -11,25 +12,31 @@ _SELECT = "flowselect select panel.vcf.gz traits.csv --trait oil --genes genes.g
 _FIT = """flowselect fit panel.vcf.gz --out panel.zip
   flowselect select panel.vcf.gz traits.csv --model panel.zip --out results"""
 _CALIBRATE = "flowselect calibrate panel.vcf.gz --model panel.zip --out check"
+_GENOTYPE_FILE = re.compile(r"\.(bed|pgen|bgen|bcf|(vcf|hmp)(\.\w+)*)$", re.IGNORECASE)
 
 
 def _option(metavar: str, text: str, **more: Any) -> dict[str, Any]:
     return {"metavar": metavar, "help": text, **more}
 
 
-# Each is the library's argument of the same name, and has its default if it is left out.
+# All but `event` are the library's arguments of the same names, and have their defaults.
 OPTIONS = {
     "trait": _option("NAME", "a column of PHENO; may be repeated (default: all)", action="append"),
+    "event": _option(
+        "NAME",
+        "makes --trait a censored time: the column with 1 for an event, and 0 if censored",
+        action="append",
+    ),
     "fdr": _option("RATE", "the false discovery rate to hold (default: 0.1)", type=float),
     "covariates": _option(
         "FILE",
         "a table of what to adjust for; or a column of PHENO, which may be repeated",
         action="append",
     ),
-    "genes": _option("FILE", "GFF3 or GTF, plain or gzipped, to name the genes in each signal"),
+    "genes": _option("FILE", "GFF3, GTF or a table, to name the genes in each signal"),
     "markers": _option("FILE", "a map with chromosome and position, if GENO has none"),
     "response": _option(
-        "KIND", "continuous, counts, binary, ordinal or multiclass (default: recognised)"
+        "KIND", "continuous, counts, binary, ordinal, multiclass or survival (default: recognised)"
     ),
     "model": _option("MODEL", f"{', '.join(FEATURE_MODELS)}, or a file from `flowselect fit`"),
     "seed": _option("N", "the same seed gives the same result (default: 0)", type=int),
@@ -63,7 +70,23 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"flowselect: error: {message}. See {self.prog} --help.\n")
 
 
-def parser() -> argparse.ArgumentParser:
+def parse(arguments: list[str]) -> dict[str, Any]:
+    """The command's name and settings, with the files as `X` and `y`."""
+    top = _parser()
+    known, later = top.parse_known_args(arguments)  # files may also come after an option
+    if unknown := [word for word in later if word.startswith("-")]:
+        top.error(f"unrecognized arguments: {' '.join(unknown)}")
+    given = vars(known)
+    files = given.pop("X") + later
+    if given["command"] != "fit":
+        has_traits = len(files) > 1 and not _GENOTYPE_FILE.search(files[-1])
+        given["y"] = files.pop() if has_traits else None
+    if "event" in given and len(given["event"]) != len(given.get("trait", ())):
+        top.error("give one --event for each --trait, in the same order")
+    return {"X": files[0] if len(files) == 1 else files, **given}
+
+
+def _parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="flowselect",
         description="Find what a trait depends on, at a controlled false discovery rate.",
@@ -72,34 +95,37 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"flowselect {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def add(name: str, purpose: str, example: str, out: dict, usual: str, rest: str) -> Any:
+    def add(
+        name: str, purpose: str, example: str, out: dict, usual: str, rest: str, traits: str = ""
+    ) -> None:
         command = commands.add_parser(
             name,
             help=purpose,
-            usage=f"flowselect {name} GENO{' [PHENO]' * (name != 'fit')} [options] "
+            usage=f"flowselect {name} GENO...{' [PHENO]' * (name != 'fit')} [options] "
             f"--out {out['metavar']}",
             prog=f"flowselect {name}",
             description=f"{purpose[0].upper()}{purpose[1:]}.",
             epilog=f"example:\n  {example}",
         )
         formats = ".bed, .pgen, .bgen, VCF, HapMap, or a table with a row per sample"
-        command.add_argument("X", **_option("GENO", f"the genotypes or features: {formats}"))
+        files = f"the genotypes or features, in one file or one for each chromosome: {formats}"
+        command.add_argument("X", **_option("GENO", f"{files}{traits}", nargs="+"))
         command.add_argument("--out", required=True, **out)
         for group, flags in ((command, usual), (command.add_argument_group("method"), rest)):
             for flag in flags.split():
                 group.add_argument(f"--{flag}", default=argparse.SUPPRESS, **OPTIONS[flag])
         command.add_argument("--overwrite", action="store_true", help="replace an earlier run")
         command.add_argument("--quiet", action="store_true", help="show only warnings and errors")
-        return command
 
     add(
         "select",
         "find each trait's signals, and write tables, plots and a report",
         _SELECT,
         _option("DIR", "the folder for signals.tsv, table.tsv, manhattan.png and report.html"),
-        "trait fdr covariates genes markers response model seed",
+        "trait event fdr covariates genes markers response model seed",
         _METHOD,
-    ).add_argument("y", nargs="?", **_option("PHENO", "a table of sample IDs and traits"))
+        ". Then PHENO, a table of sample IDs and traits",
+    )
     add(
         "fit",
         "fit a model of the genotypes once, for many later runs",
@@ -115,5 +141,6 @@ def parser() -> argparse.ArgumentParser:
         _option("DIR", "the folder for calibration.tsv and calibration.png"),
         "trait fdr covariates markers model seed n-traits n-causal",
         _METHOD,
-    ).add_argument("y", nargs="?", **_option("PHENO", "the real traits, only to pick the samples"))
+        ". Then PHENO, the real traits, only to pick the samples",
+    )
     return top

@@ -12,6 +12,7 @@ _NAMES = {
     "fit()": "flowselect fit",
     "select()": "flowselect select",
     "summary()": "report.html",
+    "survival(time, event)": "--trait TIME --event STATUS",
     "table": "table.tsv",
     "signals": "signals.tsv",
 }
@@ -25,6 +26,6 @@ def _respelled(found: re.Match[str]) -> str:
     if found[1] in _NAMES:
         return _NAMES[found[1]]
     name, _, value = (found[1] or "").partition("=")
-    if (flag := name.replace("_", "-")) not in OPTIONS:
+    if (flag := name.replace("_", "-")) not in OPTIONS or flag == "event":
         return found[0]
     return " ".join([f"--{flag}", value.strip('"')]).strip()

@@ -1,5 +1,7 @@
 """The command, from files to files."""
 
+import os
+import signal
 import subprocess
 import sys
 
@@ -9,6 +11,7 @@ import pytest
 
 import flowselect
 from flowselect.cli import commands, main
+from flowselect.cli.parser import parse
 from flowselect.cli.wording import in_shell_words
 
 SELECT = "select panel.csv traits.csv --model panel.zip --trait oil --out run"
@@ -124,3 +127,64 @@ def test_messages_use_the_commands_words_but_not_within_the_users_text():
     message = "`X` has no '`y`'. Use `model=\"hmm\"`, raise `n_samples`, or see `lead`."
     expected = "GENO has no '`y`'. Use --model hmm, raise --n-samples, or see `lead`."
     assert in_shell_words(message) == expected
+
+
+def test_a_file_for_each_chromosome_and_a_censored_time(run, tmp_path):
+    geno, traits = (pd.read_csv(name, index_col=0) for name in ("panel.csv", "traits.csv"))
+    geno.iloc[:, :40].to_csv("1.csv")
+    geno.iloc[:, 40:].to_csv("2.csv")
+    days, died = np.exp(traits.oil / 2), traits.noise < 1
+    pd.DataFrame({"days": days, "died\x1b[2J": died}).to_csv("traits.csv")
+    line = (
+        "select 1.csv 2.csv --model panel.zip traits.csv --trait days --event died\x1b[2J --out run"
+    )
+    assert run(line)[0] == 0
+    expected = flowselect.select(
+        geno, flowselect.survival(days, died), model=flowselect.load("panel.zip")
+    )
+    np.testing.assert_allclose(
+        pd.read_csv("run/table.tsv", sep="\t").p_value, expected.table.p_value, rtol=1e-4
+    )
+    assert "died\\x1b" in (tmp_path / "run" / "select.log").read_text(encoding="utf-8")
+    assert parse(["select", "1.bed", "2.vcf.gz", "--out", "run"])["y"] is None
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("select panel.csv table.tsv --out .", "table.tsv"),
+        ("select signals traits.csv --out .", "signals.bed"),
+        ("select panel.csv traits.csv --covariates ./signals.tsv --out .", "signals.tsv"),
+        ("fit panel.bed --out panel.fam", "panel.fam"),
+    ],
+)
+def test_an_input_is_never_replaced(run, tmp_path, line, name):
+    (tmp_path / name).write_text("mine")
+    status, _, errors = run(f"{line} --overwrite")
+    assert (status, (tmp_path / name).read_text()) == (1, "mine") and "is an input" in errors
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGTERM to catch")
+@pytest.mark.parametrize(
+    ("mishap", "status", "logged"),
+    [
+        (lambda: os.kill(os.getpid(), signal.SIGTERM), 143, "Stopped by SIGTERM"),
+        (lambda: 1 / 0, 1, "Error"),
+    ],
+)
+def test_a_run_that_ends_early_leaves_the_earlier_results(
+    run, tmp_path, monkeypatch, mishap, status, logged
+):
+    def half_written(output, **_):
+        output.draft("table.tsv").write_text("new")
+        mishap()
+
+    (out := tmp_path / "run").mkdir()
+    for name in ("table.tsv", "qq.png"):
+        (out / name).write_text("old")
+    monkeypatch.setattr(commands, "select", half_written)
+    assert run(f"{SELECT} --overwrite")[0] == status
+    found = {path.name: path.read_text() for path in out.iterdir()}
+    assert logged in found.pop("select.log")
+    assert found == {"table.tsv": "old", "qq.png": "old"}
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
