@@ -13,7 +13,7 @@ import numpy as np
 
 from .saved_forms import form_named, saved_name
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MOST_GROWTH = 100  # nothing is compressed here, but a user may have zipped the files again
 
 
@@ -23,7 +23,8 @@ class UnreadableArchive(Exception):
 
 def pack(value: Any) -> bytes:
     arrays: list[np.ndarray] = []
-    header = {"format": "flowselect", "version": FORMAT_VERSION, "value": _flatten(value, arrays)}
+    flat = _flatten(value, arrays)
+    header = {"format": "flowselect", "version": _version_of(flat), "value": flat}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as file:
         # ZipInfo has a fixed date, so equal values give equal bytes.
@@ -77,6 +78,16 @@ def _flatten(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, list | tuple):
         return [_flatten(part, arrays) for part in value]
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _version_of(node: Any) -> int:
+    """The oldest that has all its classes, so that earlier releases open all that they can."""
+    if isinstance(node, list):
+        return max(map(_version_of, node), default=1)
+    if not isinstance(node, dict) or "fields" not in node:
+        return 1
+    own = form_named(node["class"]).since if "class" in node else 1
+    return max(own, _version_of(list(node["fields"].values())))
 
 
 def _rebuild(node: Any, array: Callable[[int], np.ndarray]) -> Any:

@@ -15,6 +15,7 @@ from .catalogue import FEATURE_MODELS
 class Form:
     path: str  # the class, under `flowselect.models`
     renamed: dict[str, str] = field(default_factory=dict)  # a field in files → in the code
+    since: int = 1  # the first format version that has it
 
     def load(self) -> Any:
         module, _, name = self.path.rpartition(".")
@@ -45,6 +46,7 @@ FORMS = {
     "MixtureNetworks": Form("table.mdn.MixtureNetworks"),
     "PaperFlow": Form("table.paper_flow.PaperFlow"),
     "Segment": Form("genotype.chromosome.ChromosomeModel", {"law": "distribution"}),
+    "SparseFlow": Form("table.sparse_flow.SparseFlow", since=2),
     "SparseGaussian": Form("table.sparse_gaussian.SparseGaussian"),
     "TableModel": Form("table.model.TableModel", {"guide": "proposal"}),
 }
