@@ -41,6 +41,34 @@ save_model <- function(model, path) {
 #' @export
 load_model <- function(path) new_model(call_python("load_model", list(path = as_path(path))))
 
+#' How well a feature model fits some rows
+#'
+#' The mean, over rows and columns, of minus the log probability of a value given the rest of its
+#' row. Lower is better. Only rows that the model has not seen give a fair figure.
+#'
+#' For a continuous column the probability is a density in the column's own units. Missing values
+#' are not scored, and duplicate columns count once.
+#'
+#' @inheritParams fit_features
+#' @param model A model from [fit_features()] or [load_model()], or a result of [select()].
+#' @return A number, in nats.
+#' @examplesIf reticulate::py_module_available("zuko")
+#' model <- fit_features(quakes[1:800, ], "mixture")
+#' log_loss(model, quakes[801:1000, ])
+#' @export
+log_loss <- function(model, geno, ..., markers = NULL, covariates = NULL, device = "auto",
+                     assay = NULL) {
+  if (has_python_names(...)) {
+    return(with_r_names(log_loss, parent.frame()))
+  }
+  refuse_extra_arguments(log_loss, ...)
+  bytes <- model_bytes(model)
+  study <- pack_study(geno, markers = markers, covariates = covariates, assay = assay)
+  study$arguments$y <- NULL
+  options <- pack_options(list(device = device))
+  call_python("log_loss", c(list(model = bytes), study$arguments, options))
+}
+
 #' @export
 print.flowselect_model <- function(x, ...) {
   cat("flowselect feature model: ", x$name, ", of ", number(length(x$features)), " features\n",

@@ -154,6 +154,13 @@ def test_a_missing_cause_does_not_get_its_neighbours_selected():
     assert fdr < 0.18 and power == 1
 
 
+def test_a_wide_table_of_indicators_is_spared_the_discrete_flow():
+    X, rng = chain(60, 40)
+    result = flowselect.select((X > 0).astype(int), 4 * (X[:, 7] > 0) + rng.normal(size=60))
+    assert result.settings["model"] == "logistic" and "x7" in result.selected
+    assert any("tries no discrete flow" in note for note in result.notes)
+
+
 def test_indicators_without_a_map_use_the_discrete_flow():
     X, rng = chain(1000, 15)
     mutated = (X > 0.8).astype(int)[:, rng.permutation(15)]

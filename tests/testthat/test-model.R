@@ -10,6 +10,16 @@ test_that("a model survives its file, and gives the same tests", {
   expect_same_tests(select(panel, fdr = 0.2, model = panel_fit()$model))
 })
 
+test_that("log_loss() is that of R's own regressions", {
+  rows <- small_table()$features[, 1:3]
+  model <- fit_features(rows, "gaussian")
+  losses <- vapply(1:3, function(j) -logLik(lm(rows[, j] ~ as.matrix(rows[, -j]))), 0) / nrow(rows)
+  expect_equal(log_loss(model, rows), mean(losses), tolerance = 0.02)
+  expect_identical(log_loss(model, X = rows), log_loss(model, rows))
+  expect_input_error(log_loss(model, rows[, 1:2]), "lacks 1 column")
+  expect_input_error(log_loss(rows, model), "`model`")
+})
+
 test_that("a truncated file, or other columns, get a clear error", {
   path <- withr::local_tempfile()
   writeBin(head(panel_fit()$model$bytes, 200), path)

@@ -25,6 +25,10 @@ def save_model(_: Any, model: bytes, path: str) -> None:
     _model(model).save(path)
 
 
+def log_loss(_: Any, model: bytes, X: Any, **arguments: Any) -> float:
+    return _model(model).log_loss(X, **arguments)
+
+
 def load_model(_: Any, path: str) -> dict[str, Any]:
     return _plain_model(flowselect.load(path))
 

@@ -1,17 +1,22 @@
 """What every fitted feature model has."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from ..core import archive
 from ..core.atomic import replacing
+from ..core.options import FIXED_SEED, Options
 from ..core.study import Study
 from ..errors import InputError
-from .bound import BoundModel
+from ..inputs import prepare_features
+from ..running.threads import library_threads
+from ..samplers.candidates import level_losses
+from .bound import BoundModel, Sampling
 
 
 @dataclass(repr=False, eq=False)
@@ -28,6 +33,8 @@ class FeatureModel:
         >>> model = flowselect.fit(np.random.default_rng(0).normal(size=(300, 3)), "gaussian")
         >>> model.name, model.features
         ('gaussian', ['x0', 'x1', 'x2'])
+        >>> round(model.log_loss(np.random.default_rng(1).normal(size=(300, 3))), 1)
+        1.4
         >>> model.save("features.zip")
     """
 
@@ -44,6 +51,41 @@ class FeatureModel:
         data = self._bytes()
         with replacing(path) as temporary:
             temporary.write_bytes(data)
+
+    def log_loss(
+        self, X: Any, *, markers: Any = None, covariates: Any = None, device: str = "auto"
+    ) -> float:
+        """The mean, over rows and columns, of −log p(a value given the rest of its row).
+
+        Lower is better. Only rows that the model has not seen give a fair figure. For a
+        continuous column p is a density in the column's own units. For a call, a level, a count or
+        any other tied value it is a probability. Gaps are not scored, and duplicate columns count
+        once. The arguments are as for `fit`.
+        """
+        options = Options(model=self, device=device)
+        study = prepare_features(
+            X,
+            markers=markers,
+            covariates=covariates,
+            genotypes=options.wants_genotypes,
+            modelled=self.features,
+            whole=True,
+        )
+        # A model that was fitted without covariates is scored without them.
+        study.covariates = study.covariates.filter(getattr(self, "covariates", []))
+        sampling, total, cells = Sampling(0, None, FIXED_SEED, options.device), 0.0, 0
+        with library_threads(1):  # the steps are small, and more threads would only spin
+            for losses in self._losses(self._bound_to(study), sampling):
+                total += np.nansum(losses, dtype=float)
+                cells += np.sum(~np.isnan(losses))
+        return float(total / cells)
+
+    def _losses(self, bound: BoundModel, sampling: Sampling) -> Iterator[np.ndarray]:
+        """Each feature's, by row, with NaN at a gap. This way suits enumerated conditionals."""
+        sampler = bound.sampler(np.arange(len(bound.study.features.samples)), sampling)
+        for chunk in bound.chunks(np.arange(len(bound.originals))):
+            for block in sampler.blocks(chunk):
+                yield level_losses(block.conditionals.probabilities, block.conditionals.observed)
 
     def _bound_to(self, study: Study) -> BoundModel:
         """Match the study's features to the model's by name, or say why they do not match."""

@@ -42,8 +42,7 @@ def flow_space(model: FeatureModel, study: Study) -> pd.DataFrame:
         )
     samples, bound = study.features.samples, cast(BoundTable, _bound(model, study))
     view = cast(TableView, bound.view(np.arange(len(samples)), Sampling(0, None, 0, "cpu")))
-    latent = (model.density or model.proposal).latent(view.z, "cpu")  # type: ignore[union-attr]
-    return pd.DataFrame(latent, samples, np.array(model.features)[model.continuous])
+    return pd.DataFrame(view.latent(), samples, np.array(model.features)[model.continuous])
 
 
 def _bound(model: FeatureModel, study: Study) -> BoundModel:

@@ -36,6 +36,13 @@ class Candidates:
         self.values[:, rows] = self.values[0, rows]
 
 
+def level_losses(chances: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """−log of each observed state's chance, or NaN where it is missing. `chances` is
+    ... × states × rows, and `observed` is ... × rows."""
+    own = np.take_along_axis(chances, np.maximum(observed, 0)[..., None, :], -2)[..., 0, :]
+    return np.where(observed < 0, np.nan, -np.log(own + 1e-9))
+
+
 def draw_states(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One index along the first axis, in proportion to the weights, for each other index.
     NumPy's `choice` takes only one set of weights."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import ndtr, softmax
 
 from ..running.kernels import kernel
 from .candidates import draw_states
@@ -48,6 +48,11 @@ class Conditional:
         weights, means = np.exp(np.maximum(self.log_weights, NEGLIGIBLE)), self.means[..., 0]
         mean = (weights * means).sum(0)
         return mean, np.sqrt((weights * ((means - mean) ** 2 + self.roots[..., 0, 0] ** -2)).sum(0))
+
+    def cdf(self, values: np.ndarray) -> np.ndarray:
+        """Of a single column, at one value for each row."""
+        white = (values - self.means[..., 0]) * self.roots[..., 0, 0]
+        return (np.exp(np.maximum(self.log_weights, NEGLIGIBLE)) * ndtr(white)).sum(0)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         components, rows, width = self.means.shape

@@ -1,6 +1,8 @@
 """Exact candidate tables for continuous features, from a density known up to a constant."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.special import softmax
@@ -9,13 +11,43 @@ from .conditional import Conditional
 
 LogDensity = Callable[[np.ndarray], np.ndarray]  # candidates × rows × columns → candidates × rows
 
-_LOGISTIC_SCALE = 0.6  # of the proposal's standard deviation
+FINE = 32  # points of an orbit that resolve a density which is much sharper than its proposal
+# The scale of an orbit, in the proposal's standard deviations.
+_MATCHED = 0.6
+WIDE = 1.5  # reaches the density where the proposal's tails are too thin
 
 
-def orbit(observed: np.ndarray, proposal: Conditional, count: int) -> tuple[np.ndarray, np.ndarray]:
+class BlockProposal(Protocol):
+    """A distribution of some columns in each row, which does not depend on their observed values.
+    Its values are candidates × rows × columns."""
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray: ...
+
+    def log_density(self, values: np.ndarray) -> np.ndarray: ...
+
+
+@dataclass
+class Either:
+    """Each draw is from one of two proposals, by the toss of a coin."""
+
+    first: BlockProposal
+    second: BlockProposal
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        first, second = self.first.draw(count, rng), self.second.draw(count, rng)
+        return np.where(rng.random((*first.shape[:2], 1)) < 0.5, first, second)
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        both = self.first.log_density(values), self.second.log_density(values)
+        return np.logaddexp(*both) - np.log(2)
+
+
+def orbit(
+    observed: np.ndarray, proposal: Conditional, count: int, width: float = _MATCHED
+) -> tuple[np.ndarray, np.ndarray]:
     """The points G⁻¹((G(x) + k/M) mod 1) for a logistic CDF G, and the log of its density there."""
     mean, deviation = proposal.moments()
-    scale = _LOGISTIC_SCALE * deviation
+    scale = width * deviation
     start = (observed[:, 0] - mean) / scale
     places = 0.5 + 0.5 * np.tanh(start / 2) + np.arange(count)[:, None] / count
     places -= places >= 1
@@ -28,7 +60,7 @@ def orbit(observed: np.ndarray, proposal: Conditional, count: int) -> tuple[np.n
 
 def sample(
     observed: np.ndarray,
-    proposal: Conditional,
+    proposal: BlockProposal,
     log_density: LogDensity,
     count: int,
     rng: np.random.Generator,
@@ -40,7 +72,7 @@ def sample(
     Several: the observed block joins independent draws from the proposal. Given that set, the same
     weights hold. Both are exact whatever the proposal; a poor one only costs power.
     """
-    if observed.shape[1] == 1:
+    if isinstance(proposal, Conditional) and observed.shape[1] == 1:
         values, log_proposal = orbit(observed, proposal, count)
     else:
         values = np.concatenate([observed[None], proposal.draw(2 * count - 1, rng)])

@@ -50,10 +50,12 @@ def largest_cdf_gap(kind, values, weights):
     return np.abs(found - np.cumsum(exact_conditional(kind))[::100]).max()
 
 
-def as_flow(model):
-    network = build(lambda: FlowNetwork(3, len(model.means), 2, 8), 0)
-    network.start_at(model)
-    return network
+def as_torch(kind):
+    normals = torch.distributions.MultivariateNormal(
+        torch.tensor(MEANS[kind]).float(), torch.tensor(COVARIANCE).float()
+    )
+    shares = torch.distributions.Categorical(torch.ones(len(MEANS[kind])))
+    return torch.distributions.MixtureSameFamily(shares, normals)
 
 
 @pytest.mark.parametrize("kind", MEANS)
@@ -91,13 +93,13 @@ def test_a_block_table_is_exact_with_a_wrong_proposal():
 
 
 @pytest.mark.parametrize("kind", MEANS)
-@pytest.mark.parametrize("through_a_flow", [False, True])
-def test_metropolis_reaches_the_exact_conditional(kind, through_a_flow):
+@pytest.mark.parametrize("through_torch", [False, True])
+def test_metropolis_reaches_the_exact_conditional(kind, through_torch):
     z = np.tile([5.0, 0.4, -0.2], (3000, 1))  # far from where it should end
     rows = torch.tensor(z, dtype=torch.float32)
     start = rows[None, :, :1]
-    if through_a_flow:
-        target = joint_target(as_flow(mixture(kind)).log_prob, rows, torch.tensor([[0]]))
+    if through_torch:
+        target = joint_target(as_torch(kind).log_prob, rows, torch.tensor([[0]]))
     else:
         target = mixture_target([mixture(kind).given(z)(np.array([0]))], start)
     chains = Chains(target, start, torch.full((1, 1, 1), 2.5), torch.Generator().manual_seed(0))
@@ -147,12 +149,6 @@ def test_the_papers_flow_gaussianizes_only_the_changed_columns_and_loses_nothing
     assert torch.allclose(shortened(values), joint_target(network.log_prob, z, columns)(values))
 
 
-def test_the_flow_starts_as_its_mixture():
-    z = np.random.default_rng(5).normal(size=(20, 3))
-    found = as_flow(mixture("bimodal")).log_prob(torch.tensor(z).float()).detach().numpy()
-    assert found == pytest.approx(np.log(density("bimodal", z)), abs=1e-4)
-
-
 def test_a_density_network_never_sees_its_own_feature():
     networks, z = build(lambda: Networks(3), 0), torch.ones((2, 3))
     with torch.no_grad():
@@ -185,3 +181,17 @@ def test_encoding_is_undone_exactly_and_makes_counts_normal():
         assert encoder.decode(j, encoded[:, j]) == pytest.approx(columns[:, j], abs=1e-7)
         assert stats.kstest(encoded[:, j], "norm").pvalue > 0.01
     assert np.abs(encoded[:, :2]).max() < 5
+
+
+@pytest.mark.parametrize("width", [40, 1700], ids=["looked up", "worked out"])
+def test_the_sparse_gaussian_is_least_squares_on_earlier_parents(width):
+    z = np.random.default_rng(8).normal(size=(80, width))
+    z[:, -1] = z[:, 3] - 0.8 * z[:, 17] + 0.2 * z[:, -1]
+    model = fit_sparse_gaussian(z)
+    used = model.coefficients[-1] != 0
+    own, *parents = model.parents[-1][used]
+    assert own == width - 1 and {3, 17} <= set(parents)
+    assert ((model.parents[:, 1:] < model.parents[:, :1]) | (model.coefficients[:, 1:] == 0)).all()
+    centred = z - z.mean(0)
+    slopes, [squares], *_ = np.linalg.lstsq(centred[:, parents], centred[:, -1], rcond=None)
+    assert model.coefficients[-1][used] == pytest.approx(np.r_[1, -slopes] / (squares / 80) ** 0.5)

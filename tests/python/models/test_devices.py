@@ -7,9 +7,12 @@ import zuko
 
 import flowselect
 from flowselect.models.genotype import discrete_flow, discrete_flow_fitting
+from flowselect.models.optimiser import AdamW
 from flowselect.models.table.flow import FlowNetwork
+from flowselect.models.table.graph import Graph
 from flowselect.models.table.mdn import Networks
 from flowselect.models.table.paper_flow import PaperFlow, PaperNetwork
+from flowselect.models.table.sparse_flow_fitting import Terms, untrained_flow
 from flowselect.models.table.torch_density import TorchDensity, UserDensity, build
 from flowselect.models.table.training import Trainer
 from flowselect.running.devices import resolve_device
@@ -36,6 +39,20 @@ def test_sampling_stays_on_the_device(make):
     target = density.targets(network, z)(columns)
     state = Chains(target, z.new_empty((2, 9, 1)), z.new_empty((2, 1, 1)), None).step()
     assert (state.device.type, state.shape) == ("meta", (2, 9, 1))
+
+
+def test_the_sparse_flow_trains_and_samples_on_the_device():
+    rng, meta = np.random.default_rng(0), torch.device("meta")
+    z, context = rng.normal(size=(40, 3)), rng.normal(size=(40, 1))
+    graph = Graph([0, 1, 2], [[], [0, 3], []], np.tril(np.ones((3, 4)), -2))
+    flow = untrained_flow(np.hstack([z, context]).T, graph, rng).beside(context, 0 * z)
+    terms = Terms(flow.network(meta), np.hstack([z, context]).T, np.ones((3, 40)))
+    AdamW(terms.learnt, 0.1).step(terms.losses(torch.arange(8, device=meta)).sum(), 0.01)
+    assert all(weight.is_meta for weight in terms.learnt.values())
+    rows = torch.empty((40, 3), device=meta)
+    target = flow.targets(flow.network(meta), rows)(torch.tensor([[0], [2]]))
+    state = Chains(target, rows.new_empty((2, 40, 1)), rows.new_empty((2, 1, 1)), None).step()
+    assert (state.device.type, state.shape) == ("meta", (2, 40, 1))
 
 
 @pytest.mark.parametrize("paper", [False, True])

@@ -4,6 +4,7 @@ A model joins by being in the catalogue. No expected figure is stored.
 """
 
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -122,3 +123,24 @@ def test_new_data_look_like_draws_from_the_conditionals(case):
     # A model that ignored the neighbours would pass that, and leave a correlation of LINK here.
     departures = values[0] - (table.weights * values).sum(0)
     assert np.abs(np.corrcoef(departures, X.values[:, [1, 3]].T)[0, 1:]).max() < 0.2
+
+
+def test_the_log_loss_of_new_rows_is_close_to_the_truths(case):
+    model, X = case
+    X = X[:200]
+    if X.dtypes.iloc[0].kind == "f":
+        precision = np.linalg.inv(COVARIANCE)
+        spreads = precision.diagonal() ** -0.5
+        truth = -stats.norm.logpdf(X.values @ precision * spreads**2, scale=spreads).mean()
+    else:  # from the chance of every possible row
+        haplotypes = np.array(list(product([0, 1], repeat=WIDTH)))
+        single = np.where(np.diff(haplotypes), 1 - LINK, 1 + LINK).prod(1)
+        ploidy = X.values.max()
+        places = (ploidy + 1) ** np.arange(WIDTH)
+        chances = np.bincount(haplotypes @ places, single)
+        chances = chances if ploidy == 1 else np.convolve(chances, chances)
+        states, own = np.arange(ploidy + 1)[:, None, None], X.values @ places
+        others = chances[own[:, None] + (states - X.values) * places].sum(0)
+        truth = -np.log(chances[own, None] / others).mean()
+    loose = model.chosen == "flow (paper)" and model.feature_kind == "genotypes"
+    assert -0.01 < model.log_loss(X) - truth < (0.3 if loose else 0.06)

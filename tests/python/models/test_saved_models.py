@@ -56,6 +56,21 @@ def test_files_of_format_one_still_give_their_results(name, monkeypatch):
     assert fingerprint(X, model) == pytest.approx(expected.dispersion[name], rel=0.002)
 
 
+def test_a_flow_of_format_two_still_gives_its_loss(tmp_path):
+    """Never regenerate this file either."""
+    model = flowselect.load(SAVED / "v2-flow.zip")
+    assert model.log_loss(bent()) == pytest.approx(0.4806, abs=0.002)
+    model.save(tmp_path / "again")
+    with zipfile.ZipFile(tmp_path / "again") as file:
+        assert json.loads(file.read("header.json"))["version"] == 2
+
+
+def bent():
+    a, b, c, d = np.random.RandomState(0).normal(size=(4, 400))
+    side = np.where(d > 0, "left", "right")
+    return pd.DataFrame({"a": a, "b": np.sign(d) * a**2 + 0.3 * b, "c": a + c, "side": side})
+
+
 def fingerprint(X, model):
     """A figure that depends on every parameter of the model, and on no choice of test."""
     options = {"resolution": "snp"} if X.columns[0].startswith("Gm") else {}

@@ -6,6 +6,7 @@ from torch import Tensor
 
 from ...running.devices import resolve_device
 from ...running.runner import stop_if_asked
+from ..optimiser import AdamW
 from .discrete_flow import DiscreteFlow, dense_layer, log_probabilities, one_hot, preactivations
 
 BAND = 24
@@ -85,7 +86,7 @@ def _train(
     counts = one_hot(calls[own][:, training], states).sum(2) + 0.1
     weights = _initial_weights(counts.log(), parents.shape[1], paper, rng)
     decay = 0 if paper else 0.02 + 50 / len(training)
-    optimiser = _AdamW(weights, decay)
+    optimiser = AdamW(weights, decay)
 
     def losses(rows: Tensor) -> Tensor:
         inputs = one_hot(calls[:, rows], states)
@@ -108,26 +109,6 @@ def _train(
                     best[name] = torch.where(better, w, best[name])
                 lowest = torch.minimum(loss, lowest)
     return best
-
-
-class _AdamW:
-    """torch.optim imports torch's compiler, which takes longer than a pilot fit does."""
-
-    def __init__(self, weights: dict[str, Tensor], decay: float) -> None:
-        self.weights = [weight.requires_grad_() for weight in weights.values()]
-        self.decays = [0 if name == "bias" else decay for name in weights]
-        self.moments = [(torch.zeros_like(w), torch.zeros_like(w)) for w in self.weights]
-        self.steps = 0
-
-    def step(self, loss: Tensor, rate: float) -> None:
-        self.steps += 1
-        size = rate * (1 - 0.999**self.steps) ** 0.5 / (1 - 0.9**self.steps)
-        parts = self.weights, torch.autograd.grad(loss, self.weights), self.moments, self.decays
-        with torch.no_grad():
-            for weight, gradient, (mean, square), decay in zip(*parts, strict=True):
-                mean.lerp_(gradient, 0.1)
-                square.lerp_(gradient * gradient, 0.001)
-                weight.mul_(1 - rate * decay).addcdiv_(mean, square.sqrt() + 1e-8, value=-size)
 
 
 def _initial_weights(

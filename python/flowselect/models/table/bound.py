@@ -35,6 +35,10 @@ class View(ABC):
     def candidates(self, part: np.ndarray, count: int, rng: np.random.Generator) -> Candidates:
         """Values on the table's own scale."""
 
+    @abstractmethod
+    def losses(self, feature: int) -> np.ndarray:
+        """For each row, −log p(the feature's value | the rest of the row), or NaN at a gap."""
+
     def parts(self, members: np.ndarray) -> list[np.ndarray]:
         """A hypothesis's features, in the sets that can be sampled jointly."""
         return [members]

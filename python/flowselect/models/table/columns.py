@@ -1,5 +1,6 @@
 """What all models of a plain table share: duplicates, and the levels of discrete columns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, cast
@@ -10,7 +11,7 @@ import pandas as pd
 from ...core.study import MISSING, Study, Table
 from ...errors import InputError
 from ..base import FeatureModel
-from ..bound import Sampling
+from ..bound import BoundModel, Sampling
 from .bound import BoundTable, View
 
 _MOST_NUMERIC_LEVELS = 3
@@ -46,6 +47,10 @@ class ColumnModel(FeatureModel):
             view=partial(self.view, table, study.covariates),
             knows_covariates=set(study.covariates) <= set(getattr(self, "covariates", [])),
         )
+
+    def _losses(self, bound: BoundModel, sampling: Sampling) -> Iterator[np.ndarray]:
+        rows = np.arange(len(bound.study.features.samples))
+        return map(cast(BoundTable, bound).view(rows, sampling).losses, np.unique(self.originals))
 
     def places_in(self, table: Table) -> np.ndarray:
         return pd.Index(table.names).get_indexer(self.features)
@@ -115,12 +120,15 @@ def _signature(column: np.ndarray, categorical: bool) -> bytes:
     return np.nan_to_num(((column - seen[0]) / unit).round(9) + 0.0, nan=np.inf).tobytes()
 
 
-def rows_to_hold(completed: np.ndarray, owners: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+def rows_to_hold(
+    completed: np.ndarray, owners: np.ndarray, gaps: np.ndarray, links: np.ndarray | None = None
+) -> np.ndarray:
     """Features × rows: where a feature, or a close neighbour of it, is missing.
 
     If a cause of the response is missing in a row, its neighbours stand in for it there, and
     would be selected. So they are not tested on that row. `completed` is rows × numeric columns,
-    `owners` gives each column's feature, and `gaps` is features × rows.
+    `owners` gives each column's feature, and `gaps` is features × rows. `links` marks the columns
+    that are neighbours along a curve, which no correlation need show.
     """
     held = gaps.copy()
     patchy = np.flatnonzero((gaps.mean(1) % 1 > 0)[owners])
@@ -137,5 +145,7 @@ def rows_to_hold(completed: np.ndarray, owners: np.ndarray, gaps: np.ndarray) ->
     for column, row in enumerate(closeness):
         nearest = np.argsort(-row)[: 1 + _CLOSE_NEIGHBOURS]
         close = nearest[row[nearest] > max(0.05, 3.5 / np.sqrt(len(unit)))]
+        if links is not None:
+            close = np.union1d(close, np.flatnonzero(links[column, patchy]))
         held[owners[column]] |= gaps[owners[patchy[close]]].any(0)
     return held

@@ -6,20 +6,20 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import spread
 from ...core.options import Options
 from ...core.study import MISSING, Table
 from ...running.runner import Runner
-from ...samplers.candidates import Candidates
+from ...samplers.candidates import Candidates, level_losses
 from ..bound import Sampling
 from ..genotype.discrete_flow import DiscreteFlow
 from ..genotype.discrete_flow_fitting import BAND, PAPER_BAND, correlated_parents, fit_discrete_flow
-from ..genotype.losses import log_loss
 from ..genotype.partition import Folds
 from .bound import View
 from .columns import ColumnModel, rows_to_hold
+from .scale import Split
 
 _FOLDS = 5
+_PILOT_COLUMNS = 200
 
 
 @dataclass(repr=False, eq=False)
@@ -50,6 +50,14 @@ class _View(View):
     subsets: np.ndarray
     device: str
 
+    def losses(self, feature: int) -> np.ndarray:
+        member = self.model.discrete.searchsorted([feature])
+        table = self.model.flow.block_candidates(
+            self.codes, self.subsets, member, 0, np.random.default_rng(0), self.device
+        )
+        chances = table.weights * (table.values[..., 0] < len(self.meanings[member[0]]))
+        return level_losses(chances / chances.sum(0), np.minimum(self.codes[member[0]], 0))
+
     def candidates(self, part: np.ndarray, count: int, rng: np.random.Generator) -> Candidates:
         members = np.searchsorted(self.model.discrete, part)
         table = self.model.flow.block_candidates(
@@ -73,18 +81,16 @@ def fit_discrete_table(
     codes = blank.codes(table, table.values)[0].astype(np.int8)
     states = max(2, *map(len, blank.levels))
     count = 1 if paper else _FOLDS
-    folds = np.arange(codes.shape[1]) % (10 if paper else count)
-    parents = correlated_parents(codes, states, PAPER_BAND if paper else BAND)
-    rng = np.random.default_rng([options.seed, 4])
-    job = (codes, folds, count, parents, states, paper, rng, options.device)
-    [flow] = runner.map("Fitting the flow", _fit, None, [job])
-
-    held_out, some = codes[:, folds == 0][:, :500], spread(len(codes), 100)
-    blocks = np.where(np.isin(np.arange(len(codes)), some), np.arange(len(codes)), -1)
-    probabilities = flow.conditionals(
-        held_out, np.zeros(held_out.shape[1], int), blocks, 0, options.device
+    # A fold's rows stop its flow's training, so the score needs a pilot that leaves out others.
+    split = Split.of(codes.shape[1], options.seed)
+    pilot, held_out = (codes[:_PILOT_COLUMNS, rows] for rows in (split.fitting, split.scoring))
+    jobs = [(codes, count), (pilot, 1)]
+    flow, trial = runner.map(
+        "Fitting the flow", _fit, (states, paper, options.seed, options.device), jobs
     )
-    scores = {label: log_loss(probabilities, held_out[some])}
+    subsets, blocks = np.zeros(len(split.scoring), int), np.arange(len(pilot))
+    chances = trial.conditionals(held_out, subsets, blocks, 0, options.device)
+    scores = {label: float(np.nanmean(level_losses(chances, held_out)))}
     return DiscreteTableModel(
         name="flow",
         scores=scores,
@@ -95,5 +101,9 @@ def fit_discrete_table(
     )
 
 
-def _fit(_: None, job: tuple) -> DiscreteFlow:
-    return fit_discrete_flow(*job)
+def _fit(shared: tuple[int, bool, int, str], job: tuple[np.ndarray, int]) -> DiscreteFlow:
+    (states, paper, seed, device), (codes, count) = shared, job
+    folds = np.arange(codes.shape[1]) % (10 if paper else _FOLDS)
+    parents = correlated_parents(codes, states, PAPER_BAND if paper else BAND)
+    rng = np.random.default_rng([seed, 4])
+    return fit_discrete_flow(codes, folds, count, parents, states, paper, rng, device)

@@ -1,6 +1,8 @@
 """An increasing map of each continuous column, to the scale on which densities are fitted."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -22,16 +24,17 @@ class Encoder:
 
     @classmethod
     def fit(
-        cls, columns: np.ndarray, training: np.ndarray, ranks: bool, tied: np.ndarray
+        cls, columns: np.ndarray, training: np.ndarray | slice, ranks: bool, tied: np.ndarray
     ) -> "Encoder":
         """Normal scores for tied columns, and for all if `ranks`; else standardisation."""
         knots = []
         for column, has_ties in zip(columns.T, tied, strict=True):
             column = column if has_ties else column[training]  # every tied value needs its knots
-            seen = column[~np.isnan(column)]
-            varies = len(seen) > 0 and np.ptp(seen) > 0
-            use_ranks = varies and (ranks or has_ties)
-            knots.append(_rank_knots(seen, has_ties) if use_ranks else _linear_knots(seen))
+            seen = np.sort(column[~np.isnan(column)])
+            if len(seen) == 0 or seen[0] == seen[-1] or not (ranks or has_ties):
+                knots.append(_linear_knots(seen))
+            else:
+                knots.append(_tied_knots(seen) if has_ties else _rank_knots(seen))
         return cls([values for values, _ in knots], [scores for _, scores in knots])
 
     def encode(self, columns: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -39,7 +42,7 @@ class Encoder:
         for j, (values, scores) in enumerate(zip(self.values, self.scores, strict=True)):
             column, uniform = columns[:, j].copy(), rng.random(len(columns))
             encoded[:, j] = interpolated(column, values, scores)
-            if len(firsts := np.flatnonzero(np.diff(values) == 0)):
+            if len(firsts := (values[1:] == values[:-1]).nonzero()[0]):
                 knots = firsts[count_below(values[firsts[:-1]], column)]
                 atom = np.flatnonzero(values[knots] == column)
                 low, high = ndtr(scores)[knots[atom] + np.array([[0], [1]])]
@@ -49,20 +52,31 @@ class Encoder:
     def decode(self, column: int, scores: np.ndarray) -> np.ndarray:
         return interpolated(scores, self.scores[column], self.values[column])
 
-    def log_slope(self, column: int, values: np.ndarray) -> np.ndarray:
-        """The log Jacobian of encoding a column that has no ties."""
-        knots = self.values[column]
-        piece = np.clip(np.searchsorted(knots, values) - 1, 0, len(knots) - 2)
-        return np.log(np.diff(self.scores[column])[piece] / np.diff(knots)[piece])
+    def images(self, column: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The lowest and highest score of each tied value, and the log Jacobian at the others.
+
+        A value for which the encoder leaves no room, such as a count that it never saw, is taken
+        as the nearest that it has.
+        """
+        knots, scores = self.values[column], self.scores[column]
+        pieces = np.flatnonzero(np.diff(scores) > 0)
+        starts, ends, points = knots[pieces], knots[pieces + 1], np.nan_to_num(values)
+        nearest = np.searchsorted((ends[:-1] + starts[1:]) / 2, points)
+        following = np.minimum(nearest + 1, len(pieces) - 1)
+        piece = pieces[np.where(ends[following] == points, following, nearest)]
+        low, high, run = scores[piece], scores[piece + 1], knots[piece + 1] - knots[piece]
+        return low, np.where(run > 0, low, high), np.log((high - low) / np.where(run > 0, run, 1))
 
 
 def tied_columns(columns: np.ndarray) -> np.ndarray:
     """Columns that no density could fit as they are: counts, or values heaped on a few points."""
     tied = []
     for column in columns.T:
-        counts = np.unique(column[~np.isnan(column)][:20_000], return_counts=True)[1]
-        heaped = counts.max(initial=0) >= max(3, _TIED_SHARE * counts.sum())
-        tied.append(heaped or len(counts) <= min(_MOST_ATOMS, counts.sum() / 10))
+        seen = np.sort(column[~np.isnan(column)][:20_000])
+        heap = max(3, math.ceil(_TIED_SHARE * len(seen)))
+        heaped = (seen[heap - 1 :] == seen[: 1 - heap]).any()
+        distinct = 1 + np.count_nonzero(seen[1:] != seen[:-1])
+        tied.append(heaped or distinct <= min(_MOST_ATOMS, len(seen) / 10))
     return np.array(tied, bool)
 
 
@@ -72,22 +86,37 @@ def _linear_knots(seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return mean + scale * scores, scores
 
 
-def _rank_knots(seen: np.ndarray, tied: bool) -> tuple[np.ndarray, np.ndarray]:
+def _rank_knots(ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    places, middles = _knot_places(len(ordered))
+    values = ordered[places]
+    values = values[np.concatenate([[True], values[1:] > values[:-1]])]
+    scores = middles[ordered.searchsorted(values) + ordered.searchsorted(values, "right")]
+    # Beyond the data, go on in a straight line.
+    reach = _FAR * (values[-1] - values[0]) / (scores[-1] - scores[0])
+    values = np.concatenate([[values[0] - reach], values, [values[-1] + reach]])
+    return values, np.concatenate([[scores[0] - _FAR], scores, [scores[-1] + _FAR]])
+
+
+@lru_cache(16)
+def _knot_places(rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """The ranks that get a knot, and the normal score of each half rank."""
+    middles = ndtri((np.arange(2 * rows + 1) / 2 + 0.02) / (rows + 0.04))
+    return _evenly(middles[1::2], rows), middles
+
+
+def _evenly(scores: np.ndarray, rows: int) -> np.ndarray:
+    grid = np.linspace(scores[0], scores[-1], int(np.clip(np.sqrt(rows) / 2, 4, 100)))
+    return np.searchsorted(scores, grid).clip(max=len(scores) - 1)
+
+
+def _tied_knots(seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     distinct, counts = np.unique(seen, return_counts=True)
     above = (np.cumsum(counts) + 0.02) / (len(seen) + 0.04)
     below = np.concatenate([[1 - above[-1]], above[:-1]])
     middle = ndtri((below + above) / 2)
-    atom = tied & ((len(distinct) <= _MOST_ATOMS) | (counts >= max(3, len(seen) / _MOST_ATOMS)))
-    grid = np.linspace(middle[0], middle[-1], int(np.clip(np.sqrt(len(seen)) / 2, 4, 100)))
-    plain = np.setdiff1d(
-        np.searchsorted(middle, grid).clip(max=len(middle) - 1), np.flatnonzero(atom)
-    )
+    atom = (len(distinct) <= _MOST_ATOMS) | (counts >= max(3, len(seen) / _MOST_ATOMS))
+    plain = np.setdiff1d(_evenly(middle, len(seen)), np.flatnonzero(atom))
     values = np.concatenate([distinct[atom], distinct[atom], distinct[plain]])
     scores = np.concatenate([ndtri(below[atom]), ndtri(above[atom]), middle[plain]])
     order = np.lexsort((scores, values))
-    values, scores = values[order], scores[order]
-    if tied:
-        return values, scores
-    reach = _FAR * np.ptp(values) / np.ptp(scores)  # beyond the data, go on in a straight line
-    values = np.r_[values[0] - reach, values, values[-1] + reach]
-    return values, np.r_[scores[0] - _FAR, scores, scores[-1] + _FAR]
+    return values[order], scores[order]

@@ -1,186 +1,118 @@
-"""Fit models of a table, and keep the one with the best conditionals on held-out rows."""
+"""Fit a model of a table: its continuous columns jointly, and each discrete one given the rest."""
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 
 from ...core.arrays import spread
 from ...core.options import Options
-from ...core.study import Study, Table
+from ...core.study import MISSING, Study, Table
 from ...errors import InputError
 from ...running.runner import Runner
+from ...samplers.candidates import level_losses
+from .choosing import choose
 from .columns import ColumnModel, describe_columns
-from .context import ContextRegression, LevelClassifier, classifier_limits
-from .encoder import Encoder
-from .gaussians import best_gaussian, best_mixture, complete, search_limits
-from .model import MOST_MARKS, Proposal, TableModel, context_of
-from .scale import Scale, scales_to_try
-
-if TYPE_CHECKING:
-    from .torch_density import TorchDensity
+from .context import MOST_MARKS, ContextRegression, Inputs, classifier_limits, context_of
+from .continuous import Joint, Rows
+from .encoder import Encoder, tied_columns
+from .gaussians import search_limits
+from .model import TableModel
+from .scale import Columns, Split
 
 _MOST_FLOW_STATES = 12
-_FLOW_ROWS_PER_COLUMN = 50  # with fewer, a flow overfits before it gains on a mixture
-_FEWEST_FLOW_ROWS = 2000
-_MIXTURE_MARGIN = 0.002
-_FLOW_MARGIN = 0.02  # nats that it must save, as it is far slower to sample
-
-
-@dataclass
-class _Candidate:
-    label: str
-    scale: Scale
-    proposal: Proposal
-    loss: float
-    density: "TorchDensity | None" = None
+_FLOW_ROWS_PER_COLUMN = 20
+_SCORED_COLUMNS = 30
+_MOST_TASKS = 100
 
 
 def fit(study: Study, options: Options, runner: Runner) -> ColumnModel:
     table, covariates = cast(Table, study.features), study.covariates
-    columns, custom = describe_columns(table), not isinstance(options.model, str)
+    described, custom = describe_columns(table), not isinstance(options.model, str)
     if custom:
         if table.levels:
             raise InputError("A torch density as `model` needs numbers in every column of `X`.")
-        columns |= {
+        described |= {
             "originals": np.arange(len(table.names)),
             "discrete": np.empty(0, int),
             "levels": [],
         }
         covariates = covariates.iloc[:, :0]
-    continuous = np.setdiff1d(columns["originals"], columns["discrete"])
-    few_levels = all(len(levels) <= _MOST_FLOW_STATES for levels in columns["levels"])
-    if len(continuous) == 0 and few_levels and options.model in ("auto", "flow"):
-        from .discrete_table import fit_discrete_table
+    values = table.values[:, np.setdiff1d(described["originals"], described["discrete"])]
+    sizes = [len(levels) for levels in described["levels"]]
+    limits = list[str]()
+    if values.shape[1] == 0 and options.model in ("auto", "flow"):
+        limits = _against_a_discrete_flow(len(values), sizes, options)
+        if not limits:
+            from .discrete_table import fit_discrete_table
 
-        return fit_discrete_table(table, columns, options, runner)
+            return fit_discrete_table(table, described, options, runner)
 
-    rng = np.random.default_rng([options.seed, 6])
-    codes = ColumnModel(name="", scores={}, chosen="", **columns).codes(table, table.values)[0]
-    sizes = [len(levels) for levels in columns["levels"]]
-    context, owners = context_of(codes, sizes, covariates.to_numpy(float), rng)
-    order = rng.permutation(len(context))
-    checking, training = np.split(order, [int(np.clip(len(order) // 7, 2, 4000))])
-    parts: dict[str, Any] = {"covariates": list(covariates.columns), **columns}
-    if len(continuous):
-        scales = scales_to_try(table.values[:, continuous], context, training, checking, options)
-        parts |= _fit_continuous(scales, options, runner)
-        scale = parts.pop("scale")
-        inputs = (
-            np.hstack([scale.z + scale.regression.predict(context), context]) if sizes else context
-        )
+    codes = ColumnModel(name="", scores={}, chosen="", **described).codes(table, table.values)[0]
+    rng, split = np.random.default_rng([options.seed, 6]), Split.of(len(values), options.seed)
+    context, owners = context_of(codes, sizes, covariates.to_numpy(float), rng, split.fitting)
+    if values.shape[1]:
+        guessed = np.vstack([codes == MISSING, np.zeros(len(values), bool)])[owners].T
+        tied = tied_columns(values[split.fitting]) & (not custom)
+        columns = Columns(values, context, guessed, tied, split, options.seed)
+        label, scores, rows = choose(columns, options, runner)
+        limits += search_limits(len(split.training), values.shape[1])
+        codes = codes[:, split.order]
     else:
         nothing = ContextRegression(np.empty((context.shape[1], 0)), np.empty(0))
-        parts |= {
-            "encoder": Encoder([], []),
-            "regression": nothing,
-            "proposal": None,
-            "density": None,
-        }
-        inputs = context
-    owners = np.concatenate([np.full(len(continuous), -1), owners])
-    shared = (inputs, owners, codes, sizes)
-    if not len(continuous):
-        loss = _classifier_loss(shared, training, checking)
-        parts |= {"name": "logistic", "chosen": "logistic", "scores": {"logistic": loss}}
-    classifiers = (
-        runner.map("Fitting discrete columns", _classifier, shared, range(len(sizes)))
-        if sizes
-        else []
-    )
-    limits = search_limits(len(training), len(continuous)) if len(continuous) else []
+        rows = Rows(Joint(Encoder([], []), nothing, None), values, context, options.device)
+        label, scores = (
+            "logistic",
+            {"logistic": _logistic_loss(context, owners, codes, sizes, split)},
+        )
+    classifiers = []
     if sizes:
-        limits += classifier_limits(len(inputs), inputs.shape[1] - 1)
+        shared = Inputs.of(rows.completed(), owners), rows, owners, codes, sizes
+        runs = np.array_split(np.arange(len(sizes)), min(len(sizes), _MOST_TASKS))
+        for some in runner.map("Fitting discrete columns", _classifiers, shared, runs):
+            classifiers += some
+        limits += classifier_limits(len(values), values.shape[1] + context.shape[1] - 1)
     if max(sizes, default=0) > MOST_MARKS:
         limits.append(
             f"A column has over {MOST_MARKS} levels. In the model of the other columns, its levels "
             f"were pooled into {MOST_MARKS}. Pass it in `covariates` to allow for each."
         )
-    if not len(continuous) and not few_levels:
-        limits.append(
-            f"A column has over {_MOST_FLOW_STATES} levels, too many for the discrete flow."
-        )
-    return TableModel(classifiers=classifiers, limits=limits or None, **parts)
+    return TableModel(
+        name=label.split()[0],
+        chosen=label,
+        scores=scores,
+        limits=limits or None,
+        covariates=list(covariates.columns),
+        classifiers=classifiers,
+        **vars(rows.joint),
+        **described,
+    )
 
 
-def _classifier(shared: tuple, column: int) -> LevelClassifier:
-    inputs, owners, codes, sizes = shared
-    return LevelClassifier.fit(inputs, owners != column, codes[column], sizes[column])
+def _against_a_discrete_flow(rows: int, sizes: list[int], options: Options) -> list[str]:
+    if max(sizes) > _MOST_FLOW_STATES:
+        return [f"A column has over {_MOST_FLOW_STATES} levels, too many for the discrete flow."]
+    asked = options.model == "flow" or options.preset == "paper"
+    if not asked and rows < _FLOW_ROWS_PER_COLUMN * len(sizes):
+        return [
+            f'With under {_FLOW_ROWS_PER_COLUMN} rows a column, "auto" tries no discrete flow. '
+            '`model="flow"` fits one.'
+        ]
+    return []
 
 
-def _classifier_loss(shared: tuple, training: np.ndarray, checking: np.ndarray) -> float:
-    inputs, owners, codes, sizes = shared
-    chances = []
-    for column in spread(len(sizes), 10):
-        fitted = _classifier((inputs[training], owners, codes[:, training], sizes), column)
-        rows = checking[codes[column, checking] >= 0]
-        chances.append(
-            fitted.probabilities(inputs[rows])[codes[column, rows], np.arange(len(rows))]
-        )
-    return float(-np.log(np.concatenate(chances) + 1e-9).mean())
-
-
-def _fit_continuous(scales: list[Scale], options: Options, runner: Runner) -> dict[str, Any]:
-    asked = options.model if isinstance(options.model, str) else "custom"
-    if options.preset == "paper" and asked in ("auto", "flow"):
-        asked = "paper"
-    for scale in scales:
-        complete(scale)
-    kinds = ["gaussian"] + ["mixture"] * (asked not in ("paper", "mdn"))
-    jobs = [(kind, number) for kind in reversed(kinds) for number in range(len(scales))]
-    proposals = runner.map("Fitting feature models", _fit_proposal, scales, jobs)
-    tried = [
-        _Candidate(kind, scales[number], proposal, loss)
-        for (kind, number), (proposal, loss) in zip(jobs, proposals, strict=True)
-        if proposal is not None
+def _classifiers(shared: tuple, some: np.ndarray) -> list[Any]:
+    inputs, rows, owners, codes, sizes = shared
+    return [
+        inputs.classifier(k, codes[k], sizes[k], rows.evidence(owners == k, sizes[k])) for k in some
     ]
-    tried.sort(
-        key=lambda candidate: candidate.loss + _MIXTURE_MARGIN * (candidate.label == "mixture")
-    )
-    best = next((candidate for candidate in tried if candidate.label == asked), tried[0])
-    rows, width = best.scale.z.shape
-    worth_a_flow = rows >= max(_FLOW_ROWS_PER_COLUMN * width, _FEWEST_FLOW_ROWS) and width > 1
-    if asked in ("flow", "paper", "mdn", "custom") or (asked == "auto" and worth_a_flow):
-        neural = _fit_neural(asked, best, options, runner)
-        tried = [neural, *tried]
-        if asked != "auto" or neural.loss < best.loss - _FLOW_MARGIN:
-            best = neural
-    scores: dict[str, float] = {}
-    for candidate in tried:
-        scores.setdefault(candidate.label, candidate.loss)
-    return {
-        "name": best.label.split()[0],
-        "chosen": best.label,
-        "scores": scores,
-        "scale": best.scale,
-        "encoder": best.scale.encoder,
-        "regression": best.scale.regression,
-        "proposal": best.proposal,
-        "density": best.density,
-    }
 
 
-def _fit_proposal(scales: list[Scale], job: tuple[str, int]) -> tuple[Proposal | None, float]:
-    return (best_gaussian if job[0] == "gaussian" else best_mixture)(scales[job[1]])
-
-
-def _fit_neural(asked: str, start: _Candidate, options: Options, runner: Runner) -> _Candidate:
-    from . import flow, mdn, paper_flow, torch_density
-    from .training import Trainer
-
-    scale = start.scale
-    trainer = Trainer(
-        scale.z, scale.training, scale.checking, options.seed, options.device, runner.progress
-    )
-    if asked == "mdn":
-        fitted = replace(start, label="mdn", proposal=mdn.fit_networks(trainer, start.proposal))
-    elif asked == "custom":
-        density = torch_density.UserDensity.on_scale(
-            options.model, scale.encoder, scale.z, options.device
-        )
-        fitted = replace(start, label="custom", density=density)
-    elif asked == "paper":
-        fitted = replace(start, label="flow (paper)", density=paper_flow.fit_paper_flow(trainer))
-    else:
-        fitted = replace(start, label="flow", density=flow.fit_flow(trainer, start.proposal))
-    return replace(fitted, loss=scale.loss(fitted.proposal, fitted.density, options.device))
+def _logistic_loss(
+    context: np.ndarray, owners: np.ndarray, codes: np.ndarray, sizes: list[int], split: Split
+) -> float:
+    inputs, losses = Inputs.of(context[split.fitting], owners), []
+    for k in spread(len(sizes), _SCORED_COLUMNS):
+        fitted = inputs.classifier(k, codes[k, split.fitting], sizes[k])
+        chances = fitted.probabilities(context[split.scoring])
+        losses.append(level_losses(chances, codes[k, split.scoring]))
+    return float(np.nanmean(losses))

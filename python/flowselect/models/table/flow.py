@@ -1,4 +1,4 @@
-"""A masked autoregressive flow that starts as the best Gaussian mixture, and learns from there."""
+"""The masked autoregressive flow of format version 1. None is fitted now, but saved ones work."""
 
 import math
 from dataclasses import dataclass
@@ -9,13 +9,7 @@ import torch
 from torch import Tensor, nn
 from zuko.flows import MaskedAutoregressiveTransform
 
-from ...core.memory import require_memory
-from .mixture import GaussianMixture, Moments, Shrinkage
-from .model import Proposal
-from .torch_density import TorchDensity, build, restored, weights_of
-from .training import Trainer
-
-_NARROW = 30  # up to this many columns, depth is cheap and most of the gain is nonlinear
+from .torch_density import TorchDensity, restored
 
 
 class FlowNetwork(nn.Module):
@@ -37,27 +31,6 @@ class FlowNetwork(nn.Module):
         self.means = nn.Parameter(torch.zeros(components, width))
         self.log_scales = nn.Parameter(torch.zeros(components, width))
         self.shears = nn.Parameter(torch.zeros(components, width, width))
-
-    @torch.no_grad()
-    def start_at(self, mixture: GaussianMixture) -> None:
-        """Make the layers the identity, and the base the mixture seen through the whitening."""
-        for layer in self.layers:
-            for parameter in list(layer.parameters())[-2:]:  # the last weight and bias
-                parameter.zero_()
-        roots = np.linalg.inv(mixture.factors)
-        pooled = np.einsum(
-            "k,kij->ij", np.exp(mixture.log_weights), roots @ roots.transpose(0, 2, 1)
-        )
-        colouring = np.linalg.cholesky(pooled)
-        whitening, factors = np.linalg.inv(colouring), mixture.factors @ colouring
-        for tensor, value in (
-            (self.whitening, np.tril(whitening)),
-            (self.logits, mixture.log_weights),
-            (self.means, mixture.means @ whitening.T),
-            (self.log_scales, np.log(np.diagonal(factors, axis1=1, axis2=2))),
-            (self.shears, factors * math.sqrt(len(pooled))),
-        ):
-            tensor.copy_(torch.tensor(value))
 
     def forward(self, z: Tensor) -> tuple[Tensor, Tensor]:
         """The point in the base's space, and the log Jacobian determinant."""
@@ -93,27 +66,3 @@ class Flow(TorchDensity):
 
     def network(self, device: torch.device) -> FlowNetwork:
         return restored(partial(FlowNetwork, *self.sizes), self.weights, device)
-
-
-def fit_flow(trainer: Trainer, proposal: Proposal) -> Flow:
-    rows, width = trainer.z.shape
-    require_memory(100 * width**2, f"A flow of {width:,} columns", 'Use `model="gaussian"`.')
-    starts = [proposal] if isinstance(proposal, GaussianMixture) else []
-    if not starts or (width <= _NARROW and len(starts[0].means) > 1):
-        # A mixture that windows a curved ridge is a local optimum, so try one Gaussian too.
-        shrinkage = Shrinkage(diagonal=min(0.9, 1e-5 + (width / rows) ** 2))
-        starts.append(Moments(trainer.z, np.ones((1, rows))).mixture(shrinkage))
-    layers = 0 if width == 1 else 4 if width <= _NARROW else 2
-    hidden = int(np.clip(width, 32 if rows < 5000 else 64, 256))
-    fits = []
-    for start in starts:
-        sizes = [width, len(start.means), layers, hidden]
-        network = build(partial(FlowNetwork, *sizes), trainer.seed)
-        network.start_at(start)
-        rate = 4e-3 if width <= _NARROW else 1e-3
-        steps = int(np.clip(rows // 256, 20, 100))
-        loss = trainer.run(
-            "Training the flow", network, network.log_prob, 40, steps, 256, rate, patience=4
-        )
-        fits.append((loss, Flow(sizes, weights_of(network))))
-    return min(fits, key=lambda fit: fit[0])[1]

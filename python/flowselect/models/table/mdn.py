@@ -11,8 +11,8 @@ from torch import Tensor, nn
 from ...core.memory import require_memory
 from ...running.devices import resolve_device
 from ...samplers.conditional import Conditional
+from .continuous import Proposal
 from .mixture import Given
-from .model import Proposal
 from .torch_density import build, restored, weights_of
 from .training import Trainer
 

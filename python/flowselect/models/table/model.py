@@ -1,37 +1,29 @@
 """A fitted model of a table with continuous columns, and perhaps discrete ones beside them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Protocol
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ...core.study import MISSING, Table
+from ...core.study import Table
 from ...core.words import listing
 from ...errors import InputError
-from ...samplers import orbit
-from ...samplers.candidates import Candidates, draw_states
+from ...samplers.candidates import Candidates, draw_states, level_losses
 from ..bound import Sampling
 from .bound import View
 from .columns import ColumnModel, rows_to_hold
-from .context import ContextRegression, LevelClassifier
+from .context import ContextRegression, LevelClassifier, context_of
+from .continuous import Joint, Proposal
 from .encoder import Encoder
-from .mixture import Given
 
 if TYPE_CHECKING:
     from ...samplers.metropolis import Chains
     from .torch_density import TorchDensity
 
-MOST_MARKS = 32
-_SWEEPS = 6
-
-
-class Proposal(Protocol):
-    """A model whose conditionals are known in closed form."""
-
-    def given(self, z: np.ndarray, device: str = "cpu") -> Given: ...
+_QUADRATURE_POINTS = 64
+_LOCAL_POINTS = 256  # where each is cheap
 
 
 @dataclass(repr=False, eq=False)
@@ -68,39 +60,6 @@ class TableModel(ColumnModel):
         return TableView(self, table, fixed, rows, rng, sampling.device)
 
 
-def context_of(
-    codes: np.ndarray, sizes: list[int], fixed: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rows × (level marks, then covariates), and each column's discrete column, or -1."""
-    blocks = []
-    for column, size in zip(codes, sizes, strict=True):
-        seen = column != MISSING
-        filled = column.copy()
-        filled[~seen] = rng.choice(column[seen] if seen.any() else [0], (~seen).sum())
-        # Beyond a few dozen levels, marks are shared, so that an ID column cannot fill memory.
-        blocks.append(filled[:, None] % MOST_MARKS == np.arange(size == 2, min(size, MOST_MARKS)))
-    owners = np.repeat([*range(len(codes)), -1], [b.shape[1] for b in (*blocks, fixed)])
-    return np.hstack([*blocks, fixed], dtype=float), owners
-
-
-def fill_gaps(
-    z: np.ndarray, gaps: np.ndarray, proposal: Proposal, sweeps: int, rng: np.random.Generator
-) -> None:
-    """Draw the missing cells of `z` from the proposal, in place, by Gibbs sampling."""
-    for _ in range(sweeps):
-        # In each pass a row redraws one of its gaps, so all rows can move at once.
-        turns = np.cumsum(gaps, axis=1) * gaps
-        passes = min(turns.max(initial=0), 50)
-        for turn in range(passes):
-            due = gaps & (turns % passes == turn)
-            rows = np.flatnonzero(due.any(1))
-            current = z[rows]
-            given = proposal.given(current)
-            for column in np.flatnonzero(due.any(0)):
-                drawn = given(np.array([column])).draw(1, rng)[0, :, 0]
-                z[rows[due[rows, column]], column] = drawn[due[rows, column]]
-
-
 class TableView(View):
     """A table's rows on the model's scale, with gaps filled by one draw from the model."""
 
@@ -113,30 +72,30 @@ class TableView(View):
         rng: np.random.Generator,
         device: str,
     ) -> None:
-        self.model, self.device, self.continuous = model, device, model.continuous
+        self.model, self.continuous = model, model.continuous
         self.values = model.aligned(table, rows)
         self.codes, self.meanings = model.codes(table, self.values)
-        self.context, owners = context_of(self.codes, [len(m) for m in self.meanings], fixed, rng)
-        encoded = model.encoder.encode(self.values[:, self.continuous], rng)
-        gaps = np.isnan(encoded)
-        self.z = np.where(gaps, 0, encoded - model.regression.predict(self.context))
-        if model.proposal is not None and gaps.any():
-            fill_gaps(self.z, gaps, model.proposal, _SWEEPS, rng)
+        context, self.owners = context_of(self.codes, [len(m) for m in self.meanings], fixed, rng)
+        joint = Joint(model.encoder, model.regression, model.proposal, model.density)
+        self.rows = joint.rows(self.values[:, self.continuous], context, rng, device)
         self.held = np.isnan(self.values).T
         if self.held.any():
-            features = np.concatenate([self.continuous, model.discrete[owners[owners >= 0]]])
-            completed = self.completed()[:, : len(features)]
-            self.held = rows_to_hold(completed, features, self.held)
-        self._given: Given | None = None
-        self._around: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
-        self._completed: np.ndarray | None = None
+            features = np.concatenate(
+                [self.continuous, model.discrete[self.owners[self.owners >= 0]]]
+            )
+            links = model.density.links() if model.density else None
+            self.held = rows_to_hold(self.completed[:, : len(features)], features, self.held, links)
 
     def __getstate__(self) -> dict:
-        return {**self.__dict__, "_given": None, "_around": None, "_completed": None}
+        return {name: value for name, value in vars(self).items() if name != "completed"}
 
+    @cached_property
     def completed(self) -> np.ndarray:
-        """Rows × (encoded continuous columns, then the context): what classifiers see."""
-        return np.hstack([self.z + self.model.regression.predict(self.context), self.context])
+        return self.rows.completed()
+
+    def latent(self) -> np.ndarray:
+        model = self.rows.density or self.model.proposal
+        return model.latent(self.rows.z, self.rows.device)  # type: ignore[union-attr]
 
     def parts(self, members: np.ndarray) -> list[np.ndarray]:
         if len(members) == 1:
@@ -152,46 +111,44 @@ class TableView(View):
     def candidates(self, part: np.ndarray, count: int, rng: np.random.Generator) -> Candidates:
         if not self.has_density(part):
             return self._levels(int(part[0]), count, rng)
-        columns = np.searchsorted(self.continuous, part)
-        proposal, density = self.given()(columns), self.model.density
-        if density and self._around is None:
-            self._around = density.around(self.z, self.device)
-        log_density = partial(self._around, columns) if self._around else proposal.log_density
-        values, weights = orbit.sample(self.z[:, columns], proposal, log_density, count, rng)
+        values, weights = self.rows.sample(self.continuous.searchsorted(part), count, rng)
         values = self.decoded(part, values)
         values[0] = self.values[:, part]
         return Candidates(part, values, weights)
+
+    def losses(self, feature: int) -> np.ndarray:
+        if self.has_density(np.array([feature])):
+            column = int(self.continuous.searchsorted(feature))
+            points = _LOCAL_POINTS if self.rows.is_local else _QUADRATURE_POINTS
+            return self.rows.losses(column, self.values[:, feature], points)
+        k = int(self.model.discrete.searchsorted(feature))
+        return level_losses(self._chances(k), self.codes[k])
 
     def chains(self, parts: list[np.ndarray], seed: int) -> "Chains":
         """Metropolis chains for continuous parts of one size."""
         from .torch_density import start_chains
 
-        columns = np.searchsorted(self.continuous, np.array(parts))
-        conditionals = [self.given()(some) for some in columns]
-        return start_chains(self.z, columns, conditionals, self.model.density, seed, self.device)
+        columns, rows = np.searchsorted(self.continuous, np.array(parts)), self.rows
+        conditionals = [rows.given(some) for some in columns]
+        return start_chains(rows.z, columns, conditionals, rows.density, seed, rows.device)
 
     def decoded(self, part: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Candidates × rows × columns, from the model's scale to the table's."""
-        regression, decoded = self.model.regression, np.empty(values.shape)
-        for k, (feature, j) in enumerate(
-            zip(part, np.searchsorted(self.continuous, part), strict=True)
-        ):
-            offset = self.context @ regression.coefficients[:, j] + regression.intercept[j]
-            decoded[..., k] = self.model.encoder.decode(j, values[..., k] + offset)
+        columns = self.continuous.searchsorted(part)
+        decoded = values + self.rows.offsets(columns)
+        for k, (feature, j) in enumerate(zip(part, columns, strict=True)):
+            decoded[..., k] = self.model.encoder.decode(j, decoded[..., k])
             decoded[:, self.held[feature], k] = self.values[self.held[feature], feature]
         return decoded
 
-    def given(self) -> Given:
-        if self._given is None:
-            assert self.model.proposal is not None
-            self._given = self.model.proposal.given(self.z, self.device)
-        return self._given
+    def _chances(self, k: int) -> np.ndarray:
+        evidence = self.rows.evidence(self.owners == k, len(self.meanings[k]))
+        inputs = self.completed if evidence is None else np.hstack([self.completed, evidence])
+        return self.model.classifiers[k].probabilities(inputs)
 
     def _levels(self, feature: int, count: int, rng: np.random.Generator) -> Candidates:
-        if self._completed is None:
-            self._completed = self.completed()
         k = int(np.searchsorted(self.model.discrete, feature))
-        chances = self.model.classifiers[k].probabilities(self._completed)
+        chances = self._chances(k)
         if len(chances) <= 2 * count:
             table = Candidates.enumerated(feature, self.codes[k], chances)
         else:

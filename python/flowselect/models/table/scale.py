@@ -1,80 +1,114 @@
 """A table's continuous columns on one encoded scale, where models are fitted and compared."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...core.arrays import spread
-from ...core.options import Options
-from ...samplers.conditional import log_sum_exp
-from ...samplers.orbit import orbit
 from .context import ContextRegression
-from .encoder import Encoder, tied_columns
-from .model import Proposal
+from .continuous import Joint, Proposal
+from .encoder import Encoder
 
 if TYPE_CHECKING:
     from .torch_density import TorchDensity
 
+_MOST_STOPPING_ROWS = 4000
+_MOST_SCORING_ROWS = 1000
+_MOST_SCORED_COLUMNS = 100
+_QUADRATURE_POINTS = 48
+
+
+@dataclass
+class Split:
+    """Three sets of rows. No part of a model sees the scoring rows until it has its score."""
+
+    training: np.ndarray
+    stopping: np.ndarray  # for early stopping, shrinkage and the number of components
+    scoring: np.ndarray
+
+    @classmethod
+    def of(cls, rows: int, seed: int) -> "Split":
+        sizes = np.clip(rows // 8, 2, [_MOST_SCORING_ROWS, _MOST_STOPPING_ROWS])
+        order = np.random.default_rng([seed, 14]).permutation(rows)
+        scoring, stopping, training = np.split(order, np.cumsum(sizes))
+        return cls(training, stopping, scoring)
+
+    @property
+    def fitting(self) -> np.ndarray:
+        return np.concatenate([self.training, self.stopping])
+
+    @property
+    def order(self) -> np.ndarray:
+        return np.concatenate([self.fitting, self.scoring])
+
+
+@dataclass
+class Columns:
+    """A table's continuous columns as they came, and their context."""
+
+    values: np.ndarray
+    context: np.ndarray
+    guessed: np.ndarray  # the cells of the context that were missing
+    tied: np.ndarray
+    split: Split
+    seed: int
+
+    def first(self, count: int) -> "Columns":
+        return replace(self, values=self.values[:, :count], tied=self.tied[:count])
+
+    def scale(self, ranks: bool, whole: bool = False) -> "Scale":
+        """Of the fitting rows, or else of all. An untied column is encoded alike in both."""
+        fitting = self.split.fitting
+        rows = self.split.order if whole else fitting
+        values, context = self.values[rows], self.context[rows]
+        encoder = Encoder.fit(values, slice(len(fitting)), ranks, self.tied)
+        z = encoder.encode(values, np.random.default_rng([self.seed, 7]))
+        gaps = np.isnan(z)
+        z[gaps] = 0
+        regression = ContextRegression.fit(context, z)
+        z -= regression.predict(context)
+        cut = len(self.split.training)
+        parts = slice(cut), slice(cut, len(fitting))
+        return Scale(
+            encoder, regression, z, gaps, context, self.guessed[rows], *parts, ranks, self.seed
+        )
+
+    def log_jacobian(self, scale: "Scale") -> float:
+        """Of its encoder, for a stopping row. Tied columns are alike on every scale."""
+        total = 0.0
+        for j, column in enumerate(self.values[self.split.stopping].T):
+            if not self.tied[j] and len(seen := column[~np.isnan(column)]):
+                total += scale.encoder.images(j, seen)[2].mean()
+        return total
+
+    def losses(self, joint: Joint, device: str = "cpu") -> np.ndarray:
+        """Conditional log losses on the scoring rows: columns × rows, with NaN at a gap."""
+        values, context = self.values[self.split.scoring], self.context[self.split.scoring]
+        rows = joint.rows(values, context, np.random.default_rng([self.seed, 15]), device)
+        scored = spread(values.shape[1], _MOST_SCORED_COLUMNS)
+        return np.array([rows.losses(j, values[:, j], _QUADRATURE_POINTS) for j in scored])
+
 
 @dataclass
 class Scale:
-    """The continuous columns under one encoder."""
+    """The continuous columns of some rows under one encoder."""
 
     encoder: Encoder
     regression: ContextRegression
     z: np.ndarray
     gaps: np.ndarray
-    training: np.ndarray
-    checking: np.ndarray
-    scored: np.ndarray  # the columns that the loss is averaged over
-    log_slope: float
+    context: np.ndarray
+    guessed: np.ndarray
+    training: slice
+    stopping: slice
+    ranks: bool
     seed: int
 
-    def loss(
-        self, proposal: Proposal, density: "TorchDensity | None" = None, device: str = "cpu"
-    ) -> float:
-        """Held-out conditional log loss per column, on the scale of the data."""
-        rows = self.checking[:1000]
-        z, seen = self.z[rows], ~self.gaps[rows][:, self.scored].T
-        given, log_densities = proposal.given(z, device), []
-        around = density.around(z, device) if density else None
-        for column in self.scored[:, None]:
-            if around is None:
-                log_densities.append(given(column).log_density(z[None, :, column])[0])
-            else:  # the orbit is a quadrature rule for the conditional's normalising constant
-                values, log_proposal = orbit(z[:, column], given(column), 16)
-                joint = around(column, values)
-                log_densities.append(joint[0] - log_sum_exp(joint - log_proposal) + np.log(16))
-        return float(-np.mean(np.array(log_densities)[seen]) - self.log_slope)
+    def joint(self, proposal: Proposal, density: "TorchDensity | None" = None) -> Joint:
+        return Joint(self.encoder, self.regression, proposal, density)
 
-
-def scales_to_try(
-    values: np.ndarray,
-    context: np.ndarray,
-    training: np.ndarray,
-    checking: np.ndarray,
-    options: Options,
-) -> list[Scale]:
-    """The raw scale keeps gaps between modes; normal scores tame skew and heavy tails."""
-    custom = not isinstance(options.model, str)
-    tied = tied_columns(values) & (not custom)
-    as_they_are = custom or options.preset == "paper" or tied.all()
-    scored, scales = spread(values.shape[1], 30), []
-    for ranks in (False,) if as_they_are else (False, True):
-        encoder = Encoder.fit(values, training, ranks, tied)
-        encoded = encoder.encode(values, np.random.default_rng([options.seed, 7]))
-        gaps = np.isnan(encoded)
-        encoded[gaps] = 0
-        regression = ContextRegression.fit(context, encoded)
-        encoded -= regression.predict(context)
-        held_out = values[checking[:1000]]
-        slopes = [
-            encoder.log_slope(j, held_out[~np.isnan(held_out[:, j]), j])
-            for j in scored
-            if not tied[j]
-        ]
-        log_slope = sum(map(np.sum, slopes)) / max((~np.isnan(held_out[:, scored])).sum(), 1)
-        split = training, checking, scored
-        scales.append(Scale(encoder, regression, encoded, gaps, *split, log_slope, options.seed))
-    return scales
+    def encoded(self, rows: slice = slice(None)) -> np.ndarray:
+        """Rows × (the columns with their context's effect left in, then the context)."""
+        context = self.context[rows]
+        return np.hstack([self.z[rows] + self.regression.predict(context), context])

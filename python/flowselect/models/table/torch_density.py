@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -18,6 +18,7 @@ from ...running.devices import resolve_device
 from ...running.runner import stop_if_asked
 from ...samplers.conditional import Conditional
 from ...samplers.metropolis import Chains, Target, mixture_target
+from ...samplers.orbit import BlockProposal
 from .encoder import Encoder
 
 _CELLS_AT_ONCE = 2**18
@@ -44,6 +45,23 @@ def restored(
 
 
 class TorchDensity:
+    # Whether a change to one column, or to the context, is cheap to evaluate.
+    is_local: ClassVar[bool] = False
+
+    def beside(self, context: np.ndarray, offsets: np.ndarray) -> "TorchDensity":
+        """The density on rows with this context, whose linear effect is `offsets`."""
+        return self
+
+    def proposal(
+        self, z: np.ndarray, columns: np.ndarray, closed_form: BlockProposal, device: str
+    ) -> BlockProposal:
+        """What suggests candidates for several columns at once."""
+        return closed_form
+
+    def links(self) -> np.ndarray | None:
+        """Which pairs of inputs share a curved term, if that is known."""
+        return None
+
     def network(self, device: torch.device) -> Any:
         """An object with `log_prob`, on that device."""
         raise NotImplementedError

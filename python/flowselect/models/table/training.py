@@ -17,8 +17,8 @@ class Trainer:
     def __init__(
         self,
         z: np.ndarray,
-        training: np.ndarray,
-        checking: np.ndarray,
+        training: np.ndarray | slice,
+        checking: np.ndarray | slice,
         seed: int,
         device: str,
         progress: Progress,
