@@ -176,6 +176,13 @@ def test_more_features_than_rows():
     assert fdr < 0.2 and power > 0.9
 
 
+def test_a_wide_table_with_common_factors_is_not_memorised():
+    rng = np.random.default_rng(3)
+    X = 0.5 * rng.normal(size=(60, 4)) @ rng.normal(size=(4, 300)) + rng.normal(size=(60, 300))
+    result = flowselect.select(X, 2 * X[:, 5] + rng.normal(size=60))
+    assert 0.7 < result.feature_checks.dispersion.median() < 1.3 and "x5" in result.selected
+
+
 @pytest.mark.parametrize("options", [{}, {"predictor": LogisticRegression()}], ids=str)
 def test_a_multiclass_response(options):
     X, rng = chain(900, 6)

@@ -9,7 +9,15 @@ from ...core.options import Options
 from ...running.runner import Runner
 from .continuous import Proposal, Rows, one_thread
 from .dependence import room_left
-from .gaussians import WIDEST_SEARCH, Fit, complete, fitted_again, gaussians, mixtures
+from .gaussians import (
+    WIDEST_SEARCH,
+    Fit,
+    complete,
+    fitted_again,
+    gaussians,
+    mixtures,
+    would_memorise,
+)
 from .scale import Columns, Scale
 
 _MIXTURE_MARGIN = 0.002
@@ -49,7 +57,8 @@ def choose(
     # The raw scale keeps gaps between modes; normal scores tame skew and heavy tails.
     as_they_are = asked == "custom" or options.preset == "paper" or columns.tied.all()
     scales = [complete(searched.scale(ranks)) for ranks in (False, True)[: 2 - as_they_are]]
-    tried = _closed_forms(searched, scales, asked not in ("paper", "mdn"), runner)
+    mixing = asked == "mixture" or not (asked in ("paper", "mdn") or would_memorise(scales[0]))
+    tried = _closed_forms(searched, scales, mixing, runner)
     best = next((candidate for candidate in tried if candidate.label == asked), tried[0])
     if asked == "flow" or (asked == "auto" and _worth_a_flow(tried)):
         tried.append(flow := _flow(columns, tried, options, runner))

@@ -49,11 +49,17 @@ def complete(scale: Scale) -> Scale:
     return scale
 
 
+def would_memorise(scale: Scale) -> bool:
+    """With more columns than rows, a dense covariance all but reproduces each row that it was
+    fitted to. It can still score well on others, but it leaves the tests nothing to work with."""
+    return scale.z.shape[1] > len(scale.z)
+
+
 def gaussians(scale: Scale) -> list[Fit]:
     """The dense one and, where the rows are few for the columns, the sparse one."""
     training = scale.z[scale.training][:_SEARCH_ROWS]
     fits: list[Fit] = []
-    if training.shape[1] <= WIDEST_DENSE:
+    if training.shape[1] <= WIDEST_DENSE and not would_memorise(scale):
         rng = np.random.default_rng(0)
         dense, shrinkage = fit_mixture(training, scale.z[scale.stopping], 1, rng)
         fits.append((dense, astuple(shrinkage)))
