@@ -7,13 +7,16 @@
 #' @return A data frame.
 #'
 #'   `signals()` has one row per signal, strongest first within each `trait`:
-#'   * `name` (its lead's), `p_value` and `q_value`.
+#'   * `name` (its lead's), `p_value`, and `q_value`: the least `fdr` that would report it.
 #'   * `chromosome`, `start` and `end`: the interval that holds the cause, whether or not it was
 #'     typed. `NA` for features that are not genotypes.
 #'   * `features`: a list of the fewest features that hold the cause with 95% probability if it was
 #'     measured, best first. `lead` is the first, and `probability` is the lead's.
 #'   * `effect`, `standard_error` and `variance_explained`: of the lead, given the other signals, in
 #'     the trait's units per counted allele. Effects of selected leads run high.
+#'   * `dominance` and `dominance_error`: the heterozygote's departure from the midpoint.
+#'     `variance_explained` counts it.
+#'   * `family_p_value`: that the effect is the same in every family in which the lead segregates.
 #'   * `position`, `counted_allele` and its `frequency`: the lead's.
 #'   * `genes`: a list of those in the interval, nearest to the lead first, if `genes` was given.
 #'
@@ -22,7 +25,8 @@
 #'   look-ups, and carries no promise about false discoveries.
 #'
 #'   `family_effects()` has, for a panel of families, one row per signal and `family`: `samples`,
-#'   `effect` and `standard_error`.
+#'   `effect` and `standard_error`. A family that you did not name goes by one of its members, and
+#'   its `label` is what their IDs share.
 #' @seealso [plot_signal()], [write_report()], [write_results()]
 #' @examplesIf reticulate::py_module_available("zuko")
 #' panel <- simulate_nam(n_families = 5, n_chromosomes = 4, n_qtl = 6)

@@ -1,9 +1,10 @@
-"""The method of Hansen, Manzo and Regier (2022), in its three steps."""
+"""The method: the three steps of Hansen, Manzo and Regier (2022), and a fourth."""
 
 from .core.options import Options
 from .core.row_order import in_own_order
 from .core.study import Study
 from .hypotheses.sizes import by_size
+from .inference.multiplicity import select
 from .models import FeatureModel
 from .models.fitting import model_for
 from .results import summarise
@@ -15,7 +16,7 @@ from .running.setup import runner_for
 from .scans.feature_kinds import FEATURE_KINDS
 from .scans.plan import Plan
 from .scans.scan import Scan
-from .signals.search import scan_traits
+from .signals.tables import Placer
 
 
 def analyse(study: Study, options: Options) -> Result:
@@ -28,17 +29,23 @@ def analyse(study: Study, options: Options) -> Result:
 
         # 1. Model the features, with no response in sight.
         model = model_for(study, options, runner)
-        parts = [_tested(model, part, options, runner) for part in by_size(study, options)]
+        parts = [_analysed(model, part, options, runner) for part in by_size(study, options)]
     return joined(parts, study)
 
 
-def _tested(model: FeatureModel, study: Study, options: Options, runner: Runner) -> Result:
+def _analysed(model: FeatureModel, study: Study, options: Options, runner: Runner) -> Result:
     kind, bound = FEATURE_KINDS[study.features.kind], model._bound_to(study)
-
-    # 2. Test each hypothesis against what the model says its features could have been,
-    #    and place the causes that show.
     scan = Scan(bound, kind.hypotheses(bound, options), Plan.of(options, bound.discrete), runner)
-    evidence, placed = scan_traits(scan, study.traits, options)
+    placer, parts = Placer(bound, options.fdr), []
+    for batch in scan.batches(study.traits):
+        # 2. Test each hypothesis against what the model says its features could have been.
+        evidence, claims = scan.test(batch)
 
-    # 3. Select, at the false discovery rate.
-    return summarise.result(model, scan, evidence, placed, options)
+        # 3. Select, at the false discovery rate.
+        selection = select([each.p for each in evidence], claims, options.fdr, options.correction)
+
+        # 4. Place the cause behind each claim that was selected, and size its effect.
+        tables = placer.place(batch, evidence[0].inflation, claims, selection.signals)
+        parts.append(summarise.Part(batch.numbers, evidence, selection.q_values, tables))
+        del batch, claims  # before the next is fitted
+    return summarise.result(model, scan, parts, options)

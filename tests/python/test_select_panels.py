@@ -6,7 +6,6 @@ import pytest
 
 import flowselect
 from flowselect.hypotheses.regions import cut, default_regions
-from flowselect.models.genotype.families import find_families
 
 pytestmark = pytest.mark.filterwarnings("ignore:Nothing was selected")
 
@@ -47,7 +46,7 @@ def test_null_p_values_are_uniform_under_a_hidden_family_effect(nam, hmm, resolu
     rng, family = np.random.default_rng(0), pd.factorize(nam.family)[0]
     Y = rng.normal(size=(len(family), 100)) + 2 * rng.normal(size=(5, 100))[family]
     p = flowselect.select(nam.geno, Y, model=hmm, resolution=resolution).table.p_value
-    assert 0.02 < (p < 0.05).mean() < 0.069  # three standard errors, for 1,200 regions
+    assert 0.02 < (p < 0.05).mean() < 0.062
     assert 0.35 < (p < 0.5).mean() < 0.55
 
 
@@ -150,13 +149,6 @@ def test_an_outbred_panel_gets_the_diploid_model_and_a_valid_test():
     assert "diploid" in result.settings["model_choice"]
     assert (result.table.p_value[null] < 0.05).mean() < 0.08
     assert result.table.selected[~null].mean() > 0.8
-
-
-def test_families_are_found_from_genotypes():
-    nam = flowselect.simulate_nam(8, 60, 10, 40, 2)
-    calls = nam.geno.fillna(-1).to_numpy(np.int8).T
-    labels = find_families(np.arange(len(calls)), calls, np.random.default_rng(0)).assign(calls)
-    assert (pd.crosstab(labels, nam.family.to_numpy()) > 0).to_numpy().sum() == 8
 
 
 def test_regions_are_cut_at_gaps():

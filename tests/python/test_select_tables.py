@@ -53,9 +53,8 @@ def test_null_p_values_are_uniform(options):
     X, rng = chain(600, 10, seed=1)
     table = flowselect.select(X, X[:, :1] + rng.standard_t(4, (600, 150)), **options).table
     p = table.p_value[table.name != "x0"]
-    assert 0.015 < (p < 0.05).mean() < 0.065
-    assert stats.kstest(p, "uniform", alternative="greater").statistic < 0.1
-    assert stats.kstest(p, "uniform", alternative="less").statistic < 0.15  # the safe side
+    assert 0.025 < (p < 0.05).mean() < 0.065
+    assert stats.kstest(p, "uniform").statistic < 0.1
 
 
 @pytest.mark.parametrize(

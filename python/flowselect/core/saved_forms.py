@@ -34,7 +34,7 @@ FORMS = {
     "DiscreteFlow": Form("genotype.discrete_flow.DiscreteFlow"),
     "DiscreteTableModel": Form("table.discrete_table.DiscreteTableModel"),
     "Encoder": Form("table.encoder.Encoder"),
-    "Families": Form("genotype.partition.Families"),
+    "Families": Form("genotype.partition.Families", {"log_frequencies": "scores"}),
     "Flow": Form("table.flow.Flow"),
     "Folds": Form("genotype.partition.Folds"),
     "GaussianMixture": Form("table.mixture.GaussianMixture"),

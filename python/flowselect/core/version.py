@@ -5,7 +5,7 @@ import re
 from functools import cache
 from pathlib import Path
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _LIBRARIES = ("NumPy", "SciPy", "Numba", "scikit-learn", "torch")
 _PACKAGE = Path(__file__).parents[1]

@@ -64,8 +64,10 @@ def _line_test(
     )
     skewness = np.einsum("ti,ti,i->t", squares, residuals, third) / variance**1.5
     kurtosis = np.einsum("ti,ti,i->t", squares, squares, fourth) / variance**2
-    lumpiness = kurtosis + 3 * np.einsum("ti,ti,i->t", squares, squares, second**2) / variance**2
-    factor = tails.earned(dispersion * relatedness, lumpiness)
+    concentration = (
+        kurtosis + 3 * np.einsum("ti,ti,i->t", squares, squares, second**2) / variance**2
+    )
+    factor = tails.variance_factor(dispersion * relatedness, concentration)
     z = totals / np.sqrt(variance * factor)
     side, varies = np.where(z < 0, -1, 1), variance > 1e-18
     tail, trusted = tails.nearly_normal_tail(np.abs(z), side * skewness, kurtosis)

@@ -22,10 +22,10 @@ def nearly_normal_tail(z: Array, skewness: Array, kurtosis: Array) -> tuple[Arra
     return 0.5 * _erfc((z - skewness * (z**2 - 1) / 6) / math.sqrt(2)), trusted
 
 
-def earned(factor: Array, lumpiness: Array) -> Array:
+def variance_factor(factor: Array, concentration: Array) -> Array:
     """A factor on a sum's variance. One below 1 rests on the central limit theorem, so it fades as
-    a few rows come to carry the sum. `lumpiness` is Σ E[term⁴] over the squared variance."""
-    return np.where(factor < 1, factor ** np.maximum(1 - lumpiness**2, 0), factor)
+    a few rows come to carry the sum. `concentration` is Σ E[term⁴] over the squared variance."""
+    return np.where(factor < 1, factor ** np.maximum(1 - concentration**2, 0), factor)
 
 
 def scaled_tail(values: Array, weights: Array, total: float, factor: float) -> float:

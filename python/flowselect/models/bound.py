@@ -21,6 +21,7 @@ class Sampling:
     steps: int | None  # of a Metropolis chain in place of those, or None
     seed: int
     device: str
+    given_covariates: bool = True  # whether draws of genotypes must allow for them
 
 
 @dataclass
@@ -45,7 +46,6 @@ class BoundModel(ABC):
     originals: np.ndarray  # for each column, the one that it copies, or itself
     factors: set[int]  # columns whose values number three or more unordered levels
     flipped: np.ndarray  # for each column, whether the model counts the other allele
-    families: np.ndarray | None = None  # each row's, if the model conditions on them
 
     @abstractmethod
     def values(self) -> np.ndarray:
@@ -63,15 +63,16 @@ class BoundModel(ABC):
     def chunks(self, labels: np.ndarray) -> list[Chunk]:
         """Cut the hypotheses into tasks. Where and in what order they run changes no result."""
 
-    def biparental_families(self) -> np.ndarray | None:
-        """The name of each row's, if the features are the genotypes of several such families: its
-        level in the covariates, or else the ID of its first member."""
+    @property
+    def families(self) -> np.ndarray | None:
+        """The name of each row's, if the features are the genotypes of several families: its level
+        in the covariates, or else the ID of its first member."""
         return None
 
-    @property
-    def has_mixed_families(self) -> bool:
-        """Whether the model conditions on clusters, of which some hold more than one family."""
-        return False
+    def structure(self, fixed: np.ndarray) -> np.ndarray:
+        """Rows × axes of ancestry or batch that show in the features, beside `fixed` (orthonormal
+        terms × rows)."""
+        return np.empty((fixed.shape[1], 0))
 
     def as_given(self, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
         """A block's values (... × columns), coded as the user's were."""

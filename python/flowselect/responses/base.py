@@ -7,40 +7,96 @@ import numpy as np
 
 from ..core.study import Trait
 from .kinds import outcomes
+from .kinship import Columns, Kinship, sums_of_squares
 
 
 @dataclass
 class Residuals:
-    """Outcomes × rows, from models that never saw one hypothesis's features."""
+    """r = W(y − sparse effects) for some outcomes, with one hypothesis left out of both terms.
 
-    values: np.ndarray
-    curved: np.ndarray  # for each outcome, the share of the other features' effects that bend
+    The hypothesis still had a say in what all features share: the scale, the polygenic variance,
+    and where the search for the other effects ended. Given those, r is a constant under its null.
+    """
+
+    values: np.ndarray  # outcomes × rows, zero where an outcome was not measured
+    kinship: Kinship  # without the hypothesis
+    ratios: np.ndarray  # by outcome
+    curved: np.ndarray  # by outcome, the share of the other features' effects that bend
+    measured: np.ndarray | None = None  # outcomes × rows, if any has gaps
+
+    @classmethod
+    def of(
+        cls,
+        left: Columns,
+        kinship: Kinship,
+        ratios: np.ndarray,
+        curved: np.ndarray,
+        measured: np.ndarray | None = None,
+    ) -> "Residuals":
+        """`left` is what the sparse effects leave of each outcome."""
+        taken = np.empty_like(left.rotated)
+        for ratio in np.unique(ratios):
+            taken[ratios == ratio] = kinship.taken(left.rotated[ratios == ratio], ratio)
+        values = left.values - taken @ kinship.basis
+        return cls(
+            values if measured is None else values * measured, kinship, ratios, curved, measured
+        )
 
     def given(self, column: np.ndarray) -> np.ndarray:
         """The residuals, were this column one more fixed term."""
-        column = column - column.mean()
-        return self.values - np.outer(self.values @ column / (column @ column + 1e-12), column)
+        x, (ratios, places) = (
+            self.kinship.columns(column),
+            np.unique(self.ratios, return_inverse=True),
+        )
+        taken = np.array([self.kinship.taken(x.rotated, ratio) for ratio in ratios])
+        weighted = (column - taken @ self.kinship.basis)[places]
+        slopes = self.values @ column / (weighted @ column + 1e-8 * (column @ column) + 1e-12)
+        return self.values - slopes[:, None] * weighted
 
     def totals(self, cells: np.ndarray) -> np.ndarray:
         """From features × rows to outcomes (or one for all) × features: sums over measured rows."""
-        return cells.sum(1)[None]
+        return cells.sum(1)[None] if self.measured is None else self.measured @ cells.T
 
-    def relatedness(self, departures: np.ndarray) -> np.ndarray:
-        """Outcomes × departures: the variance of Σ r·d, over what independent rows would give."""
-        return np.ones((len(self.values), len(departures)))
+    def relatedness(self, departures: np.ndarray, rotated: np.ndarray | None = None) -> np.ndarray:
+        """Outcomes × departures: (d'Wd / d'd) / (tr W / n). `rotated` is d in the kinship's basis.
 
-    def null_scores(self, departures: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        """Squared z-scores that should average one whatever the trait, or NaN if there are none."""
-        return np.full((len(self.values), len(departures)), np.nan)
+        A polygenic y gives Σ r·d the variance σ²·d'Wd, where independent rows would give
+        σ²·tr(W)·d'd/n. If the feature model is right, d is independent noise and their ratio is 1
+        up to O(n^-½). If relatives depart from that model alike, the ratio makes the test a mixed
+        model's score test. It is taken from all rows, also for an outcome with gaps.
+        """
+        kinship, squares = self.kinship, sums_of_squares(departures) + 1e-20
+        rotated = kinship.columns(departures).rotated if rotated is None else rotated
+        ratios, places = np.unique(self.ratios, return_inverse=True)
+        left = np.array([1 - kinship.explained(rotated, ratio) / squares for ratio in ratios])
+        mean = np.array([max(kinship.trace(ratio), 1e-6) for ratio in ratios]) / departures.shape[1]
+        return (np.maximum(left, 1e-4) / mean[:, None])[places]
+
+    def unequal_noise(self, outcome: int, departures: Columns) -> np.ndarray:
+        """Σ (Wd)²e² over what equal noise in all rows would make it: the sandwich's factor. The
+        residuals e are less d's own fitted effect."""
+        d, r = departures.values, self.values[outcome]
+        rows = np.ones_like(r) if self.measured is None else self.measured[outcome]
+        Wd = rows * (
+            d - self.kinship.taken(departures.rotated, self.ratios[outcome]) @ self.kinship.basis
+        )
+        e = r - Wd * (d @ r / (np.einsum("ji,ji->j", Wd, d) + 1e-20))[:, None]
+        return sums_of_squares(Wd * e) / (sums_of_squares(Wd) * (r @ r) / rows.sum() + 1e-30)
 
 
 class Response(Protocol):
-    """The fitted models of some traits that are modelled on the same rows."""
+    """The fitted models of some traits that are modelled on the same rows. A task works on a
+    shallow copy, so it may keep what it has worked out."""
 
     rows: np.ndarray
     traits: np.ndarray  # for each outcome, its trait's number; unordered classes have several
 
-    def residuals(self, label: int) -> Residuals: ...
+    def residuals(self, label: int, features: np.ndarray) -> Residuals:
+        """Without a hypothesis, of which these features are tested together."""
+
+    def leftovers(self, label: int) -> Residuals | None:
+        """Those of the whole model, which should hold no effect. They are zero for an outcome that
+        has one in the hypothesis. None if they are of no use."""
 
 
 def as_numbers(trait: Trait) -> list[np.ndarray]:

@@ -1,121 +1,233 @@
-"""The polygenic term: a small effect of every feature, which makes like samples alike."""
+"""The fixed and polygenic terms, and the weight matrix W that takes them out.
 
-from dataclasses import dataclass
+Vectors are ... × rows throughout, and variances are in units of the noise's.
+"""
+
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.linalg import cholesky, solve_triangular
 
 from ..running.threads import serial_eigh
+
+RATIOS = np.r_[0, np.geomspace(1e-3, 1e4, 57)]  # that a trait's polygenic variance may have
+_GAP_PRECISION = 1e-4  # keeps E'WE regular when a whole family is missing
+
+
+@dataclass
+class Columns:
+    """Vectors, with their coordinates in a kinship's basis."""
+
+    values: np.ndarray
+    rotated: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, some: np.ndarray | slice | list[int]) -> "Columns":
+        return Columns(self.values[some], self.rotated[some])
+
+    def combined(self, weights: np.ndarray) -> "Columns":
+        """`weights` is new columns × these."""
+        weights = weights.astype(self.values.dtype)
+        return Columns(weights @ self.values, weights @ self.rotated)
+
+    @classmethod
+    def stacked(cls, parts: list["Columns"]) -> "Columns":
+        return cls(np.vstack([p.values for p in parts]), np.vstack([p.rotated for p in parts]))
 
 
 @dataclass
 class Kinship:
     """K = Z'Z for some standardised features Z, by its eigenvectors, beside the fixed terms.
 
-    With a polygenic variance of `ratio` times the noise's, W = (I + ratio·K)⁻¹ is diagonal along
-    the axes. So each trait has its own ratio at no cost, and W without some features is a
-    low-rank change of W. Vectors are ... × rows throughout.
+    W = (I + ratio·K)⁻¹ is diagonal along the eigenvectors. So each trait has its own ratio at no
+    cost, and W without some features is a low-rank change of W.
     """
 
-    fixed: np.ndarray  # terms × rows, orthonormal
-    axes: np.ndarray  # eigenvectors × rows, the largest first
-    sizes: np.ndarray
-    loadings: np.ndarray  # Z along the axes: columns × axes
+    basis: np.ndarray  # orthonormal × rows: the fixed terms, then the eigenvectors
+    eigenvalues: np.ndarray
+    loadings: np.ndarray  # Z along the eigenvectors: columns × eigenvectors
     features: np.ndarray  # the feature behind each column
+    left_out: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # of the columns
+    _restorings: dict[float, np.ndarray] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, columns: np.ndarray, features: np.ndarray, fixed: np.ndarray) -> "Kinship":
-        """`columns` is columns × rows. K is scaled to a mean diagonal of one."""
+    def of(
+        cls, columns: np.ndarray, features: np.ndarray, fixed: np.ndarray, rank: int | None = None
+    ) -> "Kinship":
+        """`fixed` is orthonormal. K is scaled to a mean diagonal of one, and then cut to `rank`."""
         fixed, rounding = fixed.astype(columns.dtype), np.finfo(columns.dtype).eps
         Z = columns / (np.linalg.norm(columns, axis=1, keepdims=True) + np.sqrt(rounding))
         Z -= (Z @ fixed.T) @ fixed
         Z *= float(np.sqrt(Z.shape[1] / max(np.vdot(Z, Z), 1e-3)))
         wide = len(Z) > Z.shape[1]
-        sizes, vectors = serial_eigh(Z.T @ Z if wide else Z @ Z.T)
-        kept = np.flatnonzero(sizes > max(30 * rounding, 1e-10) * max(sizes[-1], 1))[::-1]
-        sizes, vectors = sizes[kept], vectors[:, kept]
+        eigenvalues, vectors = serial_eigh(Z.T @ Z if wide else Z @ Z.T)
+        least = max(30 * rounding, 1e-10) * max(eigenvalues[-1], 1)
+        kept = np.flatnonzero(eigenvalues > least)[::-1][:rank]
+        eigenvalues, vectors = eigenvalues[kept], vectors[:, kept]
         if wide:
-            axes, loadings = np.ascontiguousarray(vectors.T), Z @ vectors
+            eigenvectors, loadings = vectors.T, Z @ vectors
         else:
-            axes, loadings = (vectors / np.sqrt(sizes)).T @ Z, vectors * np.sqrt(sizes)
-        return cls(fixed, axes, sizes.astype(float), loadings, features)
+            roots = np.sqrt(eigenvalues)
+            eigenvectors, loadings = (vectors / roots).T @ Z, vectors * roots
+        return cls(np.vstack([fixed, eigenvectors]), eigenvalues.astype(float), loadings, features)
 
     @property
-    def freedom(self) -> int:
-        return max(self.fixed.shape[1] - len(self.fixed), 1)
+    def fixed(self) -> np.ndarray:
+        return self.basis[: len(self.basis) - len(self.eigenvalues)]
+
+    @property
+    def eigenvectors(self) -> np.ndarray:
+        return self.basis[len(self.fixed) :]
+
+    @property
+    def df(self) -> int:
+        return max(self.basis.shape[1] - len(self.fixed), 1)
+
+    def columns(self, values: np.ndarray) -> Columns:
+        values = values.astype(self.basis.dtype, copy=False)
+        return Columns(values, values @ self.basis.T)
 
     def adjusted(self, vectors: np.ndarray) -> np.ndarray:
         """Less their fit on the fixed terms."""
-        vectors = vectors.astype(self.fixed.dtype, copy=False)
+        vectors = vectors.astype(self.basis.dtype, copy=False)
         return vectors - (vectors @ self.fixed.T) @ self.fixed
 
-    def rotated(self, vectors: np.ndarray) -> np.ndarray:
-        return vectors.astype(self.axes.dtype, copy=False) @ self.axes.T
-
     def absorbed(self, ratio: float | np.ndarray) -> np.ndarray:
-        """The share of each axis that the polygenic term takes: ratios × axes."""
-        variances = np.multiply.outer(ratio, self.sizes)
-        return (variances / (1 + variances)).astype(self.axes.dtype)
-
-    def along(self, vectors: np.ndarray) -> np.ndarray:
-        """Along the fixed terms, and then the axes."""
-        return np.concatenate([vectors @ self.fixed.T, self.rotated(vectors)], axis=-1)
-
-    def taken(self, ratio: float) -> np.ndarray:
-        """The share of each of those directions that W takes out."""
-        return np.concatenate([np.ones(len(self.fixed), self.axes.dtype), self.absorbed(ratio)])
-
-    def weighted(self, vectors: np.ndarray, ratio: float) -> np.ndarray:
-        """Wv for each vector: what the fixed and polygenic terms leave of it."""
-        return self.adjusted(vectors) - (self.rotated(vectors) * self.absorbed(ratio)) @ self.axes
+        """The share of each eigenvector that the polygenic term takes: ratios × eigenvectors."""
+        variances = np.multiply.outer(ratio, self.eigenvalues)
+        return (variances / (1 + variances)).astype(self.basis.dtype)
 
     def without(self, features: np.ndarray) -> "Kinship":
         """On the same scale, so that a ratio keeps its meaning."""
-        kept = ~np.isin(self.features, features)
-        if kept.all():
-            return self
-        loadings = self.loadings[kept]
-        sizes, turn = np.linalg.eigh(loadings.T @ loadings)
-        sizes, turn = np.maximum(sizes[::-1], 0).astype(float), np.ascontiguousarray(turn[:, ::-1])
-        return Kinship(self.fixed, turn.T @ self.axes, sizes, loadings @ turn, self.features[kept])
+        left_out = np.flatnonzero(np.isin(self.features, features))
+        return replace(self, left_out=left_out, _restorings={})
 
-    def restoring(self, columns: np.ndarray, ratios: np.ndarray) -> np.ndarray:
-        """For each ratio an R (columns × axes), such that W + R'R is W without these columns.
+    def restoring(self, ratio: float) -> np.ndarray:
+        """R (columns left out × eigenvectors), such that their absence adds R'R to W.
 
-        By Woodbury's identity, that change is ratio · WZ'(I − ratio · ZWZ')⁻¹ZW for their Z.
+        By Woodbury's identity, R'R = ratio · WZ'(I − ratio · ZWZ')⁻¹ZW for their Z.
         """
-        ratios, places = np.unique(ratios, return_inverse=True)  # they come from a short grid
-        own = self.loadings[columns] * np.sqrt(ratios)[:, None, None]
-        left = own / (1 + np.multiply.outer(ratios, self.sizes))[:, None]
-        sizes, vectors = np.linalg.eigh(np.eye(len(columns)) - left @ own.swapaxes(1, 2))
-        whitening = vectors / np.sqrt(np.maximum(sizes, 1e-12))[:, None]
-        return (whitening.swapaxes(1, 2) @ left).astype(self.axes.dtype)[places]
+        if ratio not in self._restorings:
+            own = self.loadings[self.left_out if ratio else []] * np.sqrt(float(ratio))
+            weighted = own.astype(float) / (1 + ratio * self.eigenvalues)
+            rounding = float(np.finfo(self.basis.dtype).eps)
+            found = _whitened(np.eye(len(own)) * (1 + rounding) - weighted @ own.T, weighted)
+            self._restorings[ratio] = found.astype(self.basis.dtype)
+        return self._restorings[ratio]
 
-    # The rest matters only to a `GappedKinship`, which serves some of these rows.
+    def taken(self, rotated: np.ndarray, ratio: float) -> np.ndarray:
+        """The coordinates of (I − W)v, from those of v."""
+        if not rotated.size:
+            return rotated
+        taken, restoring = rotated.copy(), self.restoring(ratio)
+        polygenic = rotated[..., len(self.fixed) :]
+        taken[..., len(self.fixed) :] *= self.absorbed(ratio)
+        if len(restoring):
+            taken[..., len(self.fixed) :] -= (polygenic @ restoring.T) @ restoring
+        return taken
+
+    def explained(self, rotated: np.ndarray, ratio: float) -> np.ndarray:
+        """v'(I − W)v for each v."""
+        fixed, polygenic = np.split(rotated, [len(self.fixed)], axis=1)
+        restored = polygenic @ self.restoring(ratio).T
+        absorbed = np.einsum("jk,jk,k->j", polygenic, polygenic, self.absorbed(ratio))
+        return sums_of_squares(fixed) + absorbed - sums_of_squares(restored)
+
+    def trace(self, ratio: float) -> float:
+        """Of W."""
+        return float(self.df - self.absorbed(ratio).sum() + np.sum(self.restoring(ratio) ** 2))
+
+
+class Weights:
+    """W for one trait, which may lack some rows.
+
+    Leaving rows out is the same as giving each a fixed effect. With E their indicators, that turns
+    W into W − WE(E'WE)⁻¹E'W, exactly. So the work goes with the number of gaps, and traits with
+    different gaps share one kinship.
+    """
+
+    def __init__(self, kinship: Kinship, ratio: float, gaps: np.ndarray | None = None) -> None:
+        self.kinship, self.ratio = kinship, ratio
+        self.gaps = np.empty(0, int) if gaps is None else gaps
+        self._taken = kinship.taken(kinship.basis[:, self.gaps].T, ratio)
+        matrix = np.eye(len(self.gaps)) * (1 + _GAP_PRECISION)
+        matrix -= self._taken @ kinship.basis[:, self.gaps]
+        self._inverse_root = _whitened(matrix, np.eye(len(matrix))).astype(kinship.basis.dtype)
 
     @property
-    def whole(self) -> "Kinship":
-        return self
+    def df(self) -> int:
+        return max(self.kinship.df - len(self.gaps), 2)
 
     @property
-    def gaps(self) -> np.ndarray:
-        return np.empty(0, int)
+    def log_determinant(self) -> float:
+        """Of the covariance with all columns in, but for a constant."""
+        polygenic = np.log1p(self.ratio * self.kinship.eigenvalues).sum()
+        return float(polygenic - 2 * np.log(self._inverse_root.diagonal()).sum())
+
+    def __call__(self, x: Columns) -> np.ndarray:
+        """Wx, which is zero in the gaps."""
+        x = self.completed(x)
+        weighted = x.values - self.kinship.taken(x.rotated, self.ratio) @ self.kinship.basis
+        weighted[:, self.gaps] = 0
+        return weighted
+
+    def completed(self, x: Columns) -> Columns:
+        """With the fixed and polygenic terms' prediction in the gaps."""
+        if not len(self.gaps):
+            return x
+        values, errors = x.values.copy(), self._lost(x) @ self._inverse_root
+        values[:, self.gaps] -= errors
+        return Columns(values, x.rotated - errors @ self.kinship.basis[:, self.gaps].T)
+
+    def squares(self, x: Columns) -> np.ndarray:
+        """x'Wx for each."""
+        explained = self.kinship.explained(x.rotated, self.ratio)
+        return sums_of_squares(x.values) - explained - sums_of_squares(self._lost(x))
+
+    def inner(self, a: Columns, b: Columns, plain: np.ndarray | None = None) -> np.ndarray:
+        """A'WB, where B should be the fewer. `plain` is A'B, if that is at hand."""
+        plain = a.values @ b.values.T if plain is None else plain
+        taken = a.rotated @ self.kinship.taken(b.rotated, self.ratio).T
+        return plain.astype(float) - taken - self._lost(a) @ self._lost(b).T
 
     def padded(self, vectors: np.ndarray) -> np.ndarray:
-        """On all rows, with zeros in the gaps."""
-        return vectors
+        """From the measured rows to all, with zeros in the gaps."""
+        if not len(self.gaps):
+            return vectors
+        return np.insert(vectors, self.gaps - np.arange(len(self.gaps)), 0, axis=-1)
 
     def measured(self, vectors: np.ndarray) -> np.ndarray:
-        """From all rows to this kinship's own."""
+        return np.delete(vectors, self.gaps, axis=-1) if len(self.gaps) else vectors
+
+    def _lost(self, x: Columns) -> np.ndarray:
+        """(E'WE)^-½ E'Wx."""
+        if not len(self.gaps):
+            return x.values[:, :0]
+        return (x.values[:, self.gaps] - x.rotated @ self._taken.T) @ self._inverse_root.T
+
+
+def sums_of_squares(vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("ji,ji->j", vectors, vectors).astype(float)
+
+
+def semidefinite(matrix: np.ndarray) -> np.ndarray:
+    """A Gram matrix with no direction that rounding in single precision has made negative."""
+    try:
+        cholesky(matrix + 1e-4 * np.eye(len(matrix)), check_finite=False)
+    except np.linalg.LinAlgError:
+        eigenvalues, turn = np.linalg.eigh(matrix)
+        return (turn * np.maximum(eigenvalues, 0)) @ turn.T
+    return matrix
+
+
+def _whitened(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """L⁻¹ vectors, where LL' is the matrix."""
+    if not len(matrix):
         return vectors
-
-    def completed(self, vectors: np.ndarray, ratio: float) -> np.ndarray:
-        """On all rows, with the fixed and polygenic terms' prediction in the gaps."""
-        return vectors
-
-    def lost(self, at_gaps: np.ndarray, along: np.ndarray, ratio: float) -> np.ndarray:
-        """Cx for each x on all rows, such that W is the whole kinship's W less C'C."""
-        return at_gaps
-
-    def log_determinant(self, ratio: float) -> float:
-        """Of the covariance, but for a constant."""
-        return float(np.log1p(ratio * self.sizes).sum())
+    try:
+        root = cholesky(matrix, lower=True, check_finite=False)
+    except np.linalg.LinAlgError:  # single precision, at a ratio so large that nothing is left
+        root = cholesky(semidefinite(matrix) + 2e-4 * np.eye(len(matrix)), lower=True)
+    return solve_triangular(root, vectors, lower=True, check_finite=False)

@@ -31,7 +31,7 @@ class Refitted:
                 'or use `test="hrt"`.'
             )
 
-    def residuals(self, label: int) -> Residuals:
+    def residuals(self, label: int, features: np.ndarray) -> Residuals:
         X, residuals = self.X[:, self.labels != label], self.responses.copy()
         half = np.random.default_rng(self.learner.seed).permutation(len(X)) % 2 == 0
         for response, residual in zip(self.responses, residuals, strict=True):
@@ -39,4 +39,7 @@ class Refitted:
                 fitted, _ = self.learner.fit(X[~rows], response[~rows, None], discrete=False)
                 residual[rows] -= fitted.predict(X[rows])[:, 0]
         curved = np.full(len(residuals), _NO_HINT_OF_CURVES)
-        return Residuals(self.kinship.adjusted(residuals), curved)
+        return Residuals(self.kinship.adjusted(residuals), self.kinship, 0 * curved, curved)
+
+    def leftovers(self, label: int) -> None:
+        return None

@@ -29,6 +29,18 @@ _SCALES = {
     "logarithms": "analysed as logarithms",
 }
 _UNITS = {"regions": "region", "snp": "marker", "feature": "feature", "groups": "group"}
+_SHOWN_P = 0.01  # dominance, and a difference between families, are pointed out below it
+_CLEAR_Z = 2.58  # the same, as a z-score
+_NO_SIGNAL = (
+    "None of these is a signal, which needs more evidence: its false discovery rate also pays for "
+    "placing the cause. They are in `table`, and a higher `fdr` may place them."
+)
+_NO_REGION = "A signal's own hypothesis is wider than those, and can show what none of them does."
+_DIFFERS = (
+    'Where `families` says "differ", the effect is only an average, and may be absent or reversed '
+    "in some: see `family_effects` before you choose an allele."
+)
+_DOMINANCE = "Dominance is the heterozygote's departure from the midpoint, shown where it is clear."
 _INFLATION = (
     "Inflation is like genomic control's lambda, but of the conditional statistics once the "
     "fitted effects are taken out: 1 is ideal, and any excess has been corrected for."
@@ -72,7 +84,11 @@ def about_trait(result: Contents, trait: Any, tested: pd.DataFrame) -> str:
         else f"{row.selected:,} of {count(row.tested, 'window')} of {row.resolution}"
         for row in tested.itertuples()
     ]
-    return " ".join([*words, f"Selected: {joined(selected)}."])
+    words.append(f"Selected: {joined(selected)}.")
+    has_signals = (result._part("signals").trait == trait.trait).any()
+    if has_signals != tested.selected.any():
+        words.append(_NO_REGION if has_signals else _NO_SIGNAL)
+    return " ".join(words)
 
 
 def joined(parts: list[str]) -> str:
@@ -97,7 +113,27 @@ def _about_effects(result: Contents) -> str:
         f"An effect is in the trait's units per {step}, given the other signals"
         f"{others and f' ({others})'}. "
         "Effects of selected leads run high."
+        + f" {_DOMINANCE}" * bool(clear_dominance(result._part("signals")).notna().any())
+        + f" {_DIFFERS}" * any(families_differ(result._part("signals")))
     )
+
+
+def clear_dominance(signals: pd.DataFrame) -> pd.Series:
+    """Blank where it is not. Results of release 0.2.0 have none."""
+    dominance, errors = (_column(signals, name) for name in ("dominance", "dominance_error"))
+    return dominance.where(dominance.abs() > _CLEAR_Z * errors)
+
+
+def families_differ(signals: pd.DataFrame) -> list[str]:
+    return ["differ" if p < _SHOWN_P else "" for p in _column(signals, "family_p_value")]
+
+
+def family_labels(families: pd.DataFrame) -> pd.Series:
+    return families.get("label", families.family)
+
+
+def _column(signals: pd.DataFrame, name: str) -> pd.Series:
+    return signals.reindex(columns=[name])[name].astype(float)
 
 
 def trait_table(result: Contents) -> pd.DataFrame:
@@ -125,7 +161,10 @@ def signal_table(result: Contents) -> pd.DataFrame:
         "freq": formatted(signals.frequency, "{:.2f}"),
         "effect": formatted(signals.effect, EFFECT),
         "SE": formatted(signals.standard_error, ERROR),
+        "dominance": formatted(clear_dominance(signals), EFFECT),
+        "families": families_differ(signals),
         "explains": formatted(signals.variance_explained, "{:.1%}"),
+        "p_value": formatted(signals.p_value, "{:.1g}"),
         "q_value": formatted(signals.q_value, "{:.2g}"),
         "genes": nearest_genes(result, 14),
     }
@@ -187,24 +226,46 @@ def _interval(chromosome: str | None, start: float, end: float, size: float) -> 
     return f"{chromosome}:{first / 1000:.3f}-{last / 1000:.3f}"
 
 
-def about_signal(signal: pd.Series, unit: str) -> str:
-    """A row of `result.signals`, in a few sentences."""
-    words = []
+def about_signal(signal: pd.Series, unit: str, families: pd.DataFrame | None) -> str:
+    """A row of `result.signals`, and its rows of `family_effects`, in a few sentences."""
+    words = [f"Its test has p = {signal.p_value:.2g}, and its q-value is {signal.q_value:.2g}."]
     if pd.notna(signal.start):
         span = f"{signal.chromosome}:{signal.start:,.10g}–{signal.end:,.10g}"
         width = f" ({length(signal.end - signal.start)})" if unit else ""
-        words.append(f"The interval is {span}{width}, with a q-value of {signal.q_value:.2g}.")
+        words.append(f"The interval is {span}{width}.")
         words.append(
             f"If the cause was typed, it is the lead with probability {signal.probability:.2f}."
         )
     else:
-        words.append(f"The q-value is {signal.q_value:.2g}.")
         words.append(f"The lead is the cause with probability {signal.probability:.2f}.")
         if rivals := _rivals(signal):
             words.append(f"It could instead be: {few(rivals, 200)}.")
     if pd.notna(signal.effect):
-        (effect,) = formatted(pd.Series([signal.effect]), EFFECT)
-        (error,) = formatted(pd.Series([signal.standard_error]), ERROR)
         allele = f" per copy of {signal.counted_allele}" if pd.notna(signal.counted_allele) else ""
-        words.append(f"Its effect is {effect}{allele} (standard error {error}).")
+        words.append(f"Its effect is {_estimate(signal.effect, signal.standard_error, allele)}.")
+    if clear_dominance(signal.to_frame().T).notna().any():
+        size = _estimate(signal.dominance, signal.dominance_error)
+        words.append(f"A heterozygote departs from the midpoint by {size}.")
+    if families is not None and any(families_differ(signal.to_frame().T)):
+        words.append(_about_families(families, signal.family_p_value))
     return " ".join(words)
+
+
+def _estimate(value: float, error: float, unit: str = "") -> str:
+    [size], [spread] = formatted(pd.Series([value]), EFFECT), formatted(pd.Series([error]), ERROR)
+    return f"{size}{unit} (standard error {spread})"
+
+
+def _about_families(families: pd.DataFrame, p_value: float) -> str:
+    z = families.effect / families.standard_error
+    parts = [
+        f"clearly {word} in {few(family_labels(families)[own.nlargest(clear).index], 80)}"
+        for word, own in (("positive", z), ("negative", -z))
+        if (clear := int((own > _CLEAR_Z).sum()))
+    ]
+    return (
+        f"That is an average: the effect differs between the {len(families)} families in which the "
+        f"lead segregates (p = {p_value:.1g})"
+        + f", and is {'; and '.join(parts)}" * bool(parts)
+        + "."
+    )

@@ -58,9 +58,9 @@ def _about_signals(result: Contents) -> list[str]:
             "each with an interval that is meant to hold its cause whether or not that was typed"
         )
     sentences = [
-        f"Rejected hypotheses were resolved into distinct signals, {found}, by a model of the "
-        "trait with sparse effects and a polygenic term; false detections and "
-        "misplaced signals share the same false discovery rate.",
+        f"Distinct signals, {found}, were proposed by a model of the trait with sparse effects and "
+        "a polygenic term, and each was reported only if its own conditional hypothesis was "
+        "rejected; false detections and misplaced signals share the same false discovery rate.",
         f"The effect of each signal's lead {feature_noun(result)} was estimated given the other "
         "signals, and was not corrected for selection.",
     ]

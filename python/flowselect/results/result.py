@@ -39,17 +39,22 @@ class Result(Contents):
         signals: One row per distinct signal, strongest first within a trait: trait, name, q_value,
             chromosome, start, end (the interval that holds the cause, typed or not), features (a
             list, best first), lead, probability, effect, standard_error, variance_explained,
-            genes (a list), p_value, and the lead's position, counted_allele and frequency.
+            genes (a list), p_value, the lead's position, counted_allele and frequency, dominance
+            and dominance_error (the heterozygote's departure from the midpoint), and
+            family_p_value (that the effect is the same in every family). The q_value is the least
+            `fdr` at which the signal would be reported.
         associations: For genotypes, one row per trait and marker: trait, marker, chromosome,
             position, effect, standard_error, p_value, probability. It carries no FDR promise.
         loci: The markers around each signal: trait, name, marker, r2 (with the lead), probability.
         family_effects: In a panel of families, each lead's effect in each: trait, name, family,
-            samples, effect, standard_error.
+            samples, effect, standard_error, label. A family that you did not name goes by one of
+            its members, and its label is what their IDs share.
         traits: One row per trait: trait, response, scale, samples, polygenic_share, inflation.
         genes: If `genes` was given, those around each signal, nearest first: trait, name, gene,
             chromosome, start, end, strand, distance (from the lead), in_interval.
 
-    The last six are None in a result that release 0.1.0 saved.
+    The last six are None in a result that release 0.1.0 saved. One from 0.2.0 lacks dominance,
+    dominance_error, family_p_value and label.
 
     Examples:
         >>> rng = np.random.default_rng(0)

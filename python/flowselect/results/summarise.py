@@ -1,15 +1,16 @@
-"""From evidence to the result: q-values, the table, the model checks and the warnings."""
+"""From evidence to the result: the table, the model checks and the warnings."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..core.options import Options
-from ..core.study import Study
+from ..core.study import Study, Trait
 from ..core.version import software
 from ..core.words import count, listing
-from ..hypotheses.base import spans
+from ..hypotheses.base import Hypotheses, spans
 from ..inference.misfit import badly_fitted
-from ..inference.multiplicity import q_values
 from ..inputs.markers import position_unit
 from ..models import FeatureModel
 from ..models.bound import BoundModel
@@ -25,23 +26,39 @@ _TOLERATED_LOSS = 0.04  # nats per feature
 _FEW_INFORMATIVE_ROWS = 100
 
 
-def result(
-    model: FeatureModel, scan: Scan, found: list[Evidence], placed: list[Tables], options: Options
-) -> Result:
-    study, kind, plan = scan.bound.study, scan.kind, scan.plan
-    tables = [_hypothesis_tables(scan.bound, evidence, options) for evidence in found]
-    table = pd.concat(
-        [part for parts in zip(*tables, strict=True) for part in parts], ignore_index=True
-    )
+@dataclass
+class Part:
+    """What was found for one batch of traits."""
+
+    numbers: list[int]  # of the traits in the study
+    evidence: list[Evidence]  # by resolution
+    q_values: list[np.ndarray]
+    tables: list[Tables]  # by trait
+
+
+def result(model: FeatureModel, scan: Scan, parts: list[Part], options: Options) -> Result:
+    study, kind, plan, found = scan.bound.study, scan.kind, scan.plan, parts[0].evidence
+    order = sorted((n, k, place) for k, p in enumerate(parts) for place, n in enumerate(p.numbers))
+    placed = [parts[k].tables[place] for _, k, place in order]
+    layouts = [_layout(scan.bound, evidence.hypotheses) for evidence in found]
+    tables = [
+        _hypothesis_table(scan.bound, study.traits[number], layout, evidence, q[place], place)
+        for number, k, place in order
+        for layout, evidence, q in zip(layouts, parts[k].evidence, parts[k].q_values, strict=True)
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    table["selected"] = table.q_value <= options.fdr
     checks = pd.concat(
         [_checks(evidence, len(study.features.samples)) for evidence in found], ignore_index=True
     )
     feature_checks = pd.concat([_feature_checks(study, e, kind) for e in found], ignore_index=True)
     misfit_notes, misfit_warnings = _misfit(feature_checks, table, kind)
     notes = [note for evidence in found for note in evidence.hypotheses.notes]
+    of_signals = stacked(placed)
+    unplaced = table[~table.trait.isin(of_signals["signals"].trait)]
     return Result(
         table=table,
-        settings=_settings(model, scan, found, options),
+        settings=_settings(model, scan, [e for part in parts for e in part.evidence], options),
         markers=study.features.markers if kind.mapped else None,
         model_scores=model._score_table(),
         checks=checks,
@@ -50,17 +67,17 @@ def result(
             *study.notes,
             *(model.limits or []),
             *notes,
-            *scan.test.contrasts.notes(scan.bound),
+            *scan.method.contrasts.notes(scan.bound),
             *misfit_notes,
         ],
         warnings=[
             *study.warnings,
             *model._not_as_asked(options.model),
             *(misfit_warnings or _outclassed(model, feature_checks)),
-            *_empty_selection(kind, table, checks, options, plan),
+            *_empty_selection(kind, unplaced, checks, options, plan),
         ],
         model=model,
-        **stacked(placed),
+        **of_signals,
     )
 
 
@@ -96,32 +113,27 @@ def _asked(options: Options) -> dict:
     return {**plain, "resolution": options.resolutions()}
 
 
-def _hypothesis_tables(
-    bound: BoundModel, evidence: Evidence, options: Options
-) -> list[pd.DataFrame]:
-    study, tested = bound.study, evidence.hypotheses
-    names = np.array(study.features.names, object)
+def _layout(bound: BoundModel, tested: Hypotheses) -> dict:
+    """The columns that are the same for every trait."""
+    study, names = bound.study, np.array(bound.study.features.names, object)
+    features = [study.columns_of(names[group]) for group in tested.members]
     places = spans(study.features.markers, tested.labels)
-    has_direction = ~np.isin(np.arange(len(names)), list(bound.factors))
-    tables = []
-    for number, trait in enumerate(study.traits):
-        p, lead = evidence.p[number], evidence.lead[number]
-        q = q_values(p, options.correction)
-        signs = np.sign(evidence.feature_z[number, lead]) * has_direction[lead]
-        columns = {
-            "trait": trait.name,
-            "resolution": tested.resolution,
-            "name": tested.names,
-            "features": [study.columns_of(names[group]) for group in tested.members],
-            **places,
-            "lead": names[lead],
-            "direction": (signs * (trait.kind != "multiclass")).astype(int),
-            "p_value": p,
-            "q_value": q,
-            "selected": q <= options.fdr,
-        }
-        tables.append(pd.DataFrame(columns))
-    return tables
+    return {"resolution": tested.resolution, "name": tested.names, "features": features, **places}
+
+
+def _hypothesis_table(
+    bound: BoundModel, trait: Trait, layout: dict, evidence: Evidence, q: np.ndarray, place: int
+) -> pd.DataFrame:
+    """`place` is the trait's in the evidence."""
+    lead, names = evidence.lead[place], bound.study.features.names
+    has_direction = ~np.isin(lead, list(bound.factors)) & (trait.kind != "multiclass")
+    found = {
+        "lead": np.array([names[k] for k in lead], object),
+        "direction": (np.sign(evidence.feature_z[place, lead]) * has_direction).astype(int),
+        "p_value": evidence.p[place],
+        "q_value": q,
+    }
+    return pd.DataFrame({"trait": trait.name, **layout, **found})
 
 
 def _checks(evidence: Evidence, rows: int) -> pd.DataFrame:

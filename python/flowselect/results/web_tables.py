@@ -9,7 +9,17 @@ import pandas as pd
 from ..inputs.markers import map_order
 from ..plots.references import CloseUp
 from .contents import Contents
-from .findings import EFFECT, ERROR, formatted, length, nearest_genes, position_scale
+from .findings import (
+    EFFECT,
+    ERROR,
+    clear_dominance,
+    families_differ,
+    family_labels,
+    formatted,
+    length,
+    nearest_genes,
+    position_scale,
+)
 
 
 @dataclass
@@ -34,6 +44,7 @@ def signal_table(result: Contents) -> list[Column]:
         Column(
             "Width", [length(w) if in_base_pairs and w >= 0 else "" for w in width], _keys(width)
         ),
+        _numbers("p-value", signals.p_value, "{:.2g}"),
         _numbers("q-value", signals.q_value, "{:.2g}"),
         _numbers("Candidates", signals.features.map(len), "{:,}"),
         _numbers("Prob.", signals.probability, "{:.2f}"),
@@ -41,6 +52,8 @@ def signal_table(result: Contents) -> list[Column]:
         _numbers("Freq.", signals.frequency, "{:.2f}"),
         _numbers("Effect", signals.effect, EFFECT),
         _numbers("SE", signals.standard_error, ERROR),
+        _numbers("Dominance", clear_dominance(signals), EFFECT),
+        _text("Families", families_differ(signals)),
         _numbers("Explains", signals.variance_explained, "{:.1%}"),
         _text("Nearest genes", nearest_genes(result, 16)),
     )
@@ -74,7 +87,7 @@ def family_table(view: CloseUp) -> list[Column]:
     if (rows := view.families) is None:
         return []
     return _filled(
-        _text("Family", rows.family),
+        _text("Family", family_labels(rows)),
         _numbers("Samples", rows.samples, "{:,.0f}"),
         _numbers("Effect", rows.effect, EFFECT),
         _numbers("SE", rows.standard_error, ERROR),

@@ -110,7 +110,9 @@ def _loci(result: Contents) -> list[dict[str, Any]]:
         {
             "trait": view.signal.trait,
             "name": view.signal["name"],
-            "about": findings.about_signal(view.signal, findings.position_scale(result)[1]),
+            "about": findings.about_signal(
+                view.signal, findings.position_scale(result)[1], view.families
+            ),
             "drawable": (drawable := view.placed or len(view.markers) > 1),
             "picture": _picture(plot_signal(view, Figure())) if drawable and pictured else None,
             "candidates": candidate_table(view),

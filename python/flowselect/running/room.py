@@ -13,6 +13,7 @@ from .runner import Runner
 from .threads import thread_count
 
 KINSHIP_COLUMNS = 1024
+KINSHIP_RANK = 400  # the rest hardly changes a residual, and every marker pays for it
 WINDOW_CELLS = 2**25
 LONGEST_WINDOW = 2**14  # the passes keep a message for each marker
 _TABLE_COPIES = 12
@@ -23,11 +24,6 @@ _LIBRARIES = 2**29  # bytes that a worker holds before its first task
 def window_markers(rows: int) -> int:
     """How many markers one task works on."""
     return int(np.clip(WINDOW_CELLS // rows, 1, LONGEST_WINDOW))
-
-
-def most_markers(rows: int) -> int:
-    """How many markers the response model holds: a quarter of a gigabyte's worth at least."""
-    return max(2**26 // rows, KINSHIP_COLUMNS)
 
 
 def require_room(study: Study, test: str | None, runner: Runner) -> None:
@@ -62,8 +58,10 @@ def panel_bytes(panel: Panel, rows: int, test: str | None, threads: int, models:
     tasks = threads * rows * (15 * window + 60 * min(window, 64) + 2 * _USUAL_FLANKS)
     if test is None:
         return tasks
-    axes, terms = min(columns, KINSHIP_COLUMNS), 2 * min(columns, most_markers(rows))
-    held = models * 4 * (rows * axes + (rows + min(axes, rows)) * terms)
+    axes = min(columns, KINSHIP_COLUMNS)
+    # The search holds each marker's dosage and heterozygosity and, in a cross, their imputed forms.
+    tasks = max(tasks, threads * rows * 32 * window)
+    held = models * 4 * rows * min(axes, KINSHIP_RANK)
     # The kinship is built from three copies of its columns, before any task runs.
     return held + max(tasks, 12 * rows * axes) + 20 * rows * columns * (test == "hrt")
 

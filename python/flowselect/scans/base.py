@@ -2,25 +2,28 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from ..core.study import Trait
+from ..core.trait_sets import modelled_rows, shared_rows
 from ..hypotheses.base import Hypotheses
-from ..models.bound import BoundModel
+from ..models.bound import BoundModel, Sampler
 from ..responses.base import Response
-from ..responses.fit import Fit
-from ..responses.fixed import fixed_terms
+from ..responses.fixed import fixed_terms, orthonormal
+from ..responses.kinds import outcomes
+from ..responses.kinds.base import Outcome
+from ..responses.mixed import MixedModel
 from ..responses.predictors import Learner
-from ..responses.scope import Scope, Shortlist
-from ..responses.space import Space
-from ..responses.terms import Terms
 from ..running.runner import Runner
 from ..samplers.blocks import Block, Tally
 from .plan import Plan
+
+SetUp = TypeVar("SetUp")
 
 # Tasks report in this form: arrays whose last axis runs along "columns", the features' numbers.
 Findings = dict[str, np.ndarray]
@@ -30,18 +33,6 @@ class Contrasts(Protocol):
     """The functions of a feature that are checked and tested. `labels` gives each column's
     hypothesis. Contrasts are sent to the workers."""
 
-    @property
-    def screens(self) -> bool:
-        """Whether the features are too many for the response model to hold."""
-
-    def terms(self, bound: Any, rows: np.ndarray) -> Terms:
-        """The same functions on some rows, for the response model; or just the kinship's."""
-
-    def shortlists(
-        self, bound: Any, rows: np.ndarray, residuals: np.ndarray, runner: Runner
-    ) -> Sequence[Shortlist]:
-        """If it screens: for each row of `residuals`, the features that may explain it."""
-
     def notes(self, bound: Any) -> list[str]:
         """Where the size of the data changed what is modelled."""
 
@@ -49,7 +40,7 @@ class Contrasts(Protocol):
         """By member: `informative`, and the figures of `misfit.model_checks`."""
 
     def test(self, block: Block, labels: np.ndarray, response: Response) -> Findings:
-        """Its traits × members: `p` and `z`, and perhaps `hint` and `null`; see `call_test`."""
+        """Its traits × members: `p` and `z`, and perhaps `weight` and `null`; see `call_test`."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +49,8 @@ class FeatureKind:
 
     hypotheses: Callable[..., list[Hypotheses]]  # of (bound, options)
     contrasts: Callable[..., Contrasts]  # of (bound, rows)
+    responses: Callable[["Test"], "ResponseModel"]
+    nested: Callable[["Test", Hypotheses], Any]  # gives the claims that signals rest on
     discrete: bool  # whatever the model
     mapped: bool
     rival: str  # what the predictor "auto" tries beside the lasso
@@ -70,17 +63,20 @@ class FeatureKind:
 
 
 @dataclass
-class FittedSet:
-    """Traits that are modelled on the same rows."""
+class Fits(ABC):
+    """The response models of traits that are modelled on the same rows, by outcome."""
 
     rows: np.ndarray
-    space: Space
-    traits: np.ndarray  # for each fit, its trait's number in the batch
-    scopes: list[Scope]
-    fits: list[Fit]
+    traits: np.ndarray  # each one's number in the batch
+    scales: list[str]
 
-    def space_of(self, fit: int) -> Space:
-        return self.scopes[fit].space(self.space)
+    @property
+    @abstractmethod
+    def models(self) -> list[MixedModel]: ...
+
+    @abstractmethod
+    def leave_out(self, labels: np.ndarray, wanted: np.ndarray) -> Response:
+        """`wanted` is outcomes × hypotheses. The residuals without the others may mean nothing."""
 
 
 class Scorer(Protocol):
@@ -112,10 +108,53 @@ class Test(ABC):
         return np.arange(count)
 
     @cached_property
+    def sampler(self) -> Sampler:
+        # Residuals are free of the covariates, and so then is a marker's distilled statistic.
+        needed = self.plan.test == "hrt" or not self.kind.mapped
+        return self.bound.sampler(self.rows, replace(self.plan.sampling, given_covariates=needed))
+
+    @cached_property
     def fixed_terms(self) -> np.ndarray:
-        covariates = self.bound.study.covariates.to_numpy(float)
-        return fixed_terms(covariates, self.bound.gaps(), self.bound.families)
+        bound, covariates = self.bound, self.bound.study.covariates.to_numpy(float)
+        families = None if bound.families is None else pd.factorize(bound.families)[0]
+        known = fixed_terms(covariates, bound.gaps(), families)
+        return np.hstack([known, bound.structure(orthonormal(known))])
 
     @abstractmethod
-    def ready(self, traits: list[Trait], fitted: list[FittedSet]) -> Ready:
+    def ready(self, traits: list[Trait], fits: list[Fits]) -> Ready:
         """Do what serves every resolution of these traits."""
+
+
+class ResponseModel(ABC, Generic[SetUp]):
+    """Fits any traits. Those on the same rows share a set-up."""
+
+    def __init__(self, test: Test) -> None:
+        self.bound, self.contrasts, self.fixed = test.bound, test.contrasts, test.fixed_terms
+        self.sparse, self.runner = test.plan.sparse, test.runner
+        # A table's set-up is cheap, and a refitted predictor takes its rows as they are.
+        self.with_gaps = test.kind.mapped and not test.plan.refits
+        self._last: tuple[np.ndarray, SetUp] | None = None
+
+    def fit(self, traits: list[Trait]) -> list[Fits]:
+        sets = []
+        for numbers in shared_rows(traits, self.with_gaps):
+            rows = np.flatnonzero(modelled_rows(traits[numbers[0]], self.with_gaps))
+            pairs = [(number, each) for number in numbers for each in outcomes(traits[number])]
+            owners = np.array([number for number, _ in pairs])
+            gaps = [np.flatnonzero(np.isnan(traits[number].values[rows])) for number in owners]
+            sets.append(self._fit(rows, owners, [each for _, each in pairs], gaps))
+        return sets
+
+    def set_up(self, rows: np.ndarray) -> SetUp:
+        if self._last is None or not np.array_equal(rows, self._last[0]):
+            self._last = None  # before the next is built
+            self._last = rows, self._set_up(rows)
+        return self._last[1]
+
+    @abstractmethod
+    def _set_up(self, rows: np.ndarray) -> SetUp: ...
+
+    @abstractmethod
+    def _fit(
+        self, rows: np.ndarray, traits: np.ndarray, outcomes: list[Outcome], gaps: list[np.ndarray]
+    ) -> Fits: ...

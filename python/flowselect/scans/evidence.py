@@ -1,17 +1,15 @@
 """What a scan finds about each feature, and from that, about each hypothesis."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..hypotheses.base import Hypotheses
 from ..inference.genomic_control import deflated, inflation_of
-from ..inference.multiplicity import cauchy, member_weights, simes
+from ..inference.multiplicity import cauchy, simes
 from .base import Findings
 
-_IF_UNTESTED = {"p": 1.0, "z": 0.0, "informative": 0.0, "hint": 0.0, "weight": 0.0}
+_IF_UNTESTED = {"p": 1.0, "z": 0.0, "informative": 0.0, "weight": 0.0}
 
 
 def joined(parts: list[Findings]) -> Findings:
@@ -52,7 +50,6 @@ class Evidence:
         parts: list[Findings],
         flipped: np.ndarray,
         predictors: list[str],
-        inflation: np.ndarray | None = None,
     ) -> "Evidence":
         """A hypothesis's p-value combines its members', with weights that do not look at how
         they go with the trait."""
@@ -63,29 +60,16 @@ class Evidence:
             checks[key] = np.full(shape, _IF_UNTESTED.get(key, np.nan))
             checks[key][..., columns] = values
         feature_p, z = checks.pop("p"), checks.pop("z") * np.where(flipped, -1, 1)
-        hints = checks.pop("hint", 0 * z)
         worth = checks.pop("weight", np.sqrt(checks["informative"]) + 0 * z)
         nulls = checks.pop("null", None)
-        if nulls is not None and inflation is None:
+        inflation = np.full(len(z), np.nan)
+        if nulls is not None:
             inflation = inflation_of(nulls, checks["informative"], tested.labels)
-        inflation = np.full(len(z), np.nan) if inflation is None else inflation
         feature_p = deflated(feature_p, inflation)
         p = np.ones((len(z), len(tested.names)))
         lead = np.zeros(p.shape, int)
         for label, members in enumerate(tested.members):
-            weights = member_weights(worth[:, members], hints[:, members])
-            p[:, label] = cauchy(feature_p[:, members], weights)
+            p[:, label] = cauchy(feature_p[:, members], worth[:, members])
             order = np.lexsort((-np.abs(z[:, members]), feature_p[:, members]))
             lead[:, label] = members[order[:, 0]]
         return cls(tested, p, lead, feature_p, z, inflation, checks, predictors)
-
-    @classmethod
-    def stacked(cls, parts: Sequence["Evidence"], batches: list[list[int]]) -> "Evidence":
-        """From the evidence for each batch of traits to that for all, in the traits' order."""
-        order = np.argsort(np.concatenate(batches))
-        arrays: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts])[order]
-            for name in ("p", "lead", "feature_p", "feature_z", "inflation")
-        }
-        predictors = [name for part in parts for name in part.predictors]
-        return replace(parts[0], predictors=predictors, **arrays)

@@ -5,11 +5,17 @@ from ..hypotheses.markers import marker_hypotheses
 from .base import FeatureKind
 from .contrasts.curves import Curves
 from .contrasts.dosage import Dosage
+from .groups import GroupTests
+from .loci import LocusTests
+from .panel_fits import PanelResponses
+from .table_fits import TableResponses
 
 FEATURE_KINDS = {
     "genotypes": FeatureKind(
         hypotheses=marker_hypotheses,
         contrasts=Dosage.of,
+        responses=PanelResponses,
+        nested=LocusTests,
         discrete=True,
         mapped=True,
         rival="ridge",
@@ -25,6 +31,8 @@ FEATURE_KINDS = {
     "table": FeatureKind(
         hypotheses=column_hypotheses,
         contrasts=Curves.of,
+        responses=TableResponses,
+        nested=GroupTests,
         discrete=False,
         mapped=False,
         rival="boosting",

@@ -15,7 +15,7 @@ from ..responses.design import Design
 from ..responses.fixed import covariate_terms
 from ..responses.predictors import Learner, is_classifier
 from ..samplers.blocks import Block
-from .base import Contrasts, Findings, FittedSet, Ready, Test
+from .base import Contrasts, Findings, Fits, Ready, Test
 
 
 class HoldoutTest(Test):
@@ -38,7 +38,7 @@ class HoldoutTest(Test):
                 part[:] = _net_of(known, part)
         return X, design, known
 
-    def ready(self, traits: list[Trait], fitted: list[FittedSet]) -> Ready:
+    def ready(self, traits: list[Trait], fits: list[Fits]) -> Ready:
         """One predictor of each trait serves every resolution."""
         shared = (*self._inputs, self.rows, self.learner)
         holdouts = self.runner.map("Training predictors", _train, shared, traits, keep=False)

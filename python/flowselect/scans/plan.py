@@ -60,6 +60,11 @@ class Plan:
         return self.test == "distilled" and self.predictor not in ("auto", "ridge")
 
     @property
+    def quick(self) -> bool:
+        """Whether the test is cheap enough to repeat on further hypotheses."""
+        return self.test == "distilled" and self.sampler != "metropolis" and not self.refits
+
+    @property
     def holdout_share(self) -> float:
         return 0.1 if self.paper else 0.5
 

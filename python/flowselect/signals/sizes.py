@@ -1,60 +1,99 @@
-"""How large each signal's effect is, overall and in each family."""
+"""How large a signal's effect is, overall and in each family."""
+
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtrc
 
+from ..responses.kinds.continuous import Continuous
+from ..responses.kinship import sums_of_squares
 from ..responses.mixed import MixedModel
-from ..running.room import KINSHIP_COLUMNS
-from .signal import Signal
-from .trait_model import TraitModel
 
 _FEWEST_CARRIERS = 3
 
 
-class Sizes:
-    """Generalised least squares for all of a trait's leads at once, in the trait's own units.
+@dataclass
+class FamilyEffects:
+    """Of the families in which a lead segregates."""
 
-    The leads are not shrunk. They were picked for being large, so weak ones run high.
+    families: np.ndarray
+    samples: np.ndarray
+    effects: np.ndarray
+    errors: np.ndarray
+
+    @property
+    def p_value(self) -> float:
+        """That all have the same effect, by Cochran's Q."""
+        if len(self.families) < 2:
+            return np.nan
+        weights = 1 / (self.errors**2 + 1e-300)
+        mean = np.average(self.effects, weights=weights)
+        return float(chdtrc(len(weights) - 1, weights @ (self.effects - mean) ** 2))
+
+
+def in_units(model: MixedModel) -> MixedModel:
+    """The same terms, as a linear model of the response whose slopes are reported."""
+    y = model.in_units()
+    return model.of_response(Continuous(model.W.measured(y.values[0])), y)
+
+
+class Sizes:
+    """Generalised least squares for some leads at once, beside the rest of a model.
+
+    A lead's bend is its heterozygosity or its curve. It is made orthogonal to the lead, so that the
+    effect stays the average slope. Neither is shrunk, and leads were picked for being large, so
+    weak ones run high.
     """
 
-    def __init__(self, trait: TraitModel, signals: list[Signal], leads: np.ndarray) -> None:
-        """`leads` is signals × rows, with NaN where missing."""
-        kinship, y = trait.model.kinship, trait.in_units()
-        if kinship.features.size < KINSHIP_COLUMNS:
-            # Among few features, a lead's own part of the polygenic term would swell its error.
-            kinship = kinship.without(np.concatenate([s.features[s.listed] for s in signals]))
-        self.seen = ~np.isnan(leads)
-        means = np.nansum(leads, axis=1) / np.maximum(self.seen.sum(1), 1)
-        self.leads = np.nan_to_num(leads - means[:, None])
-        replaced = np.concatenate([np.r_[each.replaces, each.lead] for each in signals])
-        others = ~np.isin(trait.features, replaced)
-        columns = np.vstack([kinship.adjusted(self.leads), trait.model.columns[others]])
-        precisions = np.r_[np.zeros(len(leads)), trait.model.precisions[others]]
-        model = MixedModel(kinship, trait.model.ratio, columns.astype(float), precisions)
-        effects, freedom = model.means(y), max(kinship.freedom - len(columns), 1)
-        self.remainder = kinship.adjusted(y - effects @ columns)
-        self.effects = effects[: len(leads)]
+    def __init__(self, model: MixedModel, leads: np.ndarray, bends: np.ndarray) -> None:
+        """`leads` and `bends` are centred, signals × rows. A lead with no bend has zeros."""
+        W, count = model.W, len(leads)
+        self.leads, bends = (W.padded(W.measured(each)) for each in (leads, bends))
+        slopes = np.einsum("ji,ji->j", bends, self.leads) / (sums_of_squares(self.leads) + 1e-30)
+        left = bends - slopes[:, None] * self.leads
+        bent = sums_of_squares(left) > 0.02 * sums_of_squares(bends) + 1e-9
+        columns = W.kinship.columns(np.vstack([self.leads, left[bent]]))
+        free = np.zeros(len(columns))
+        self.model = fit = model.with_effects(columns, free, free - 1)
+        own = slice(len(model.effects), None)
         # A skewed trait's noise is larger where its mean is, which the sandwich allows for.
-        left, influence = model.left(y), (model.covariance @ model.weighted)[: len(leads)]
-        plain = max(left @ y, 0) / freedom * model.covariance.diagonal()[: len(leads)]
-        unequal = influence**2 @ left**2 / (np.sum(influence**2, 1) * np.mean(left**2) + 1e-300)
-        self.errors = np.sqrt(plain * np.maximum(unequal, 1))
-        # A lead that differs between groups of relatives varies more than its effect can account
-        # for, so its share is at most that which it explains within them.
-        within = self.effects**2 / (self.effects**2 + freedom * plain + 1e-300)
-        self.explained = np.minimum(self.effects**2 * self.leads.var(1) / (y.var() or 1), within)
+        means, influence = (
+            fit.means[own],
+            W.measured(fit.W(fit.effects.combined(fit.covariance[own]))) ** 2,
+        )
+        plain, squares = fit.noise * fit.covariance.diagonal()[own], W.measured(fit.Py) ** 2
+        unequal = influence @ squares / (influence.sum(1) * squares.mean() + 1e-300)
+        errors = np.sqrt(plain * np.maximum(unequal, 1))
+        self.effects, self.errors = means[:count], errors[:count]
+        self.bends, self.bend_errors = np.full((2, count), np.nan)
+        self.bends[bent], self.bend_errors[bent] = means[count:], errors[count:]
 
-    def by_family(self, signal: int, families: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The families in which the lead segregates, and their samples, effects and errors."""
-        seen, count = self.seen[signal], families.max() + 1
-        lead, members = self.leads[signal, seen], families[seen]
+        # A bend is counted for what it has beyond chance. A lead that differs between groups of
+        # relatives varies more than its effect can account for, so its share is at most that which
+        # it explains within them.
+        sizes = np.maximum(means**2 - plain * (np.arange(len(means)) >= count), 0)
+        owners = np.r_[np.arange(count), np.flatnonzero(bent)]
+        shares = np.bincount(owners, sizes * sums_of_squares(columns.values))
+        chi_squared = np.bincount(owners, sizes / (plain + 1e-300))
+        total = sums_of_squares(fit.y.values)[0] or 1
+        self.explained = np.minimum(shares / total, chi_squared / (chi_squared + fit.df))
+        self._kept = model.xPx(columns[:count]) / (sums_of_squares(self.leads) + 1e-30)
+
+    def by_family(self, signal: int, families: np.ndarray) -> FamilyEffects:
+        """A regression in each family, of what the rest of the model leaves. P takes about the same
+        share of a lead in every family, and that is put back."""
+        W, count = self.model.W, families.max() + 1
+        lead, members = W.measured(self.leads[signal]).astype(float), W.measured(families)
+        left = W.measured(self.model.Py) / max(self._kept[signal], 1e-3)
         samples = np.bincount(members, minlength=count)
         x, y = (
             values - (np.bincount(members, values, count) / np.maximum(samples, 1))[members]
-            for values in (lead, self.remainder[seen] + self.effects[signal] * lead)
+            for values in (lead, left + self.effects[signal] * lead)
         )
-        lengths = np.bincount(members, x * x, count)
-        slopes = np.bincount(members, x * y, count) / np.maximum(lengths, 1e-12)
+        xx = np.bincount(members, x * x, count)
+        slopes = np.bincount(members, x * y, count) / np.maximum(xx, 1e-12)
         squares = np.bincount(members, (y - slopes[members] * x) ** 2, count)
         kept = np.flatnonzero(np.bincount(members, np.abs(x) > 0.5, count) >= _FEWEST_CARRIERS)
-        errors = np.sqrt(squares[kept] / np.maximum(samples[kept] - 2, 1) / lengths[kept])
-        return kept, samples[kept], slopes[kept], errors
+        # A small family's own variance is unsure, and leans on the pooled one as on ten lines.
+        variances = (squares[kept] + 10 * squares.sum() / len(x)) / (samples[kept] + 8)
+        return FamilyEffects(kept, samples[kept], slopes[kept], np.sqrt(variances / xx[kept]))

@@ -1,7 +1,9 @@
-"""Signals and associations as the tables that a result holds."""
+"""Place and size each trait's signals, as the tables that a result holds."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,27 +12,39 @@ from ..core.arrays import mean_filled
 from ..core.study import Panel, Trait
 from ..inference.multiplicity import simes
 from ..models.bound import BoundModel
-from .signal import Signal
-from .sizes import Sizes
-from .trait_model import TraitModel
+from ..models.genotype.bound import BoundGenotypes
+from ..models.genotype.placement import heterozygous
+from ..responses.mixed import MixedModel
+from ..scans.base import Fits
+from ..scans.batch import Batch
+from ..scans.claims import Claims
+from ..scans.panel_fits import PanelFits
+from .signal import Signal, signals_of
+from .sizes import FamilyEffects, Sizes, in_units
 
 COLUMNS = {
     "signals": [
         *("trait", "name", "q_value", "chromosome", "start", "end", "features", "lead"),
         *("probability", "effect", "standard_error", "variance_explained", "genes", "p_value"),
         *("position", "counted_allele", "frequency"),
+        *("dominance", "dominance_error", "family_p_value"),
     ],
     "associations": [
         *("trait", "marker", "chromosome", "position"),
         *("effect", "standard_error", "p_value", "probability"),
     ],
     "loci": ["trait", "name", "marker", "r2", "probability"],
-    "family_effects": ["trait", "name", "family", "samples", "effect", "standard_error"],
+    "family_effects": ["trait", "name", "family", "samples", "effect", "standard_error", "label"],
     "traits": ["trait", "response", "scale", "samples", "polygenic_share", "inflation"],
 }
+_SIZES = (
+    *("effect", "standard_error", "variance_explained"),
+    *("dominance", "dominance_error", "family_p_value"),
+)
 Tables = dict[str, pd.DataFrame]
 _NEIGHBOURS = 25  # markers shown beyond each end of an interval, at least
 _MOST_IN_A_LOCUS = 3000
+_FEWEST_OF_A_CALL = 3  # for dominance to be estimated
 _TEXT = {"trait", "name", "chromosome", "features", "lead", "genes", "counted_allele", "marker"}
 
 
@@ -39,74 +53,168 @@ def stacked(parts: list[Tables]) -> Tables:
     tables = {}
     for name, columns in COLUMNS.items():
         some = [part[name] for part in parts if name in part and len(part[name])]
-        text = _TEXT | {"family"}
+        text = _TEXT | {"family", "label"}
         empty = pd.DataFrame({c: pd.Series(dtype=object if c in text else float) for c in columns})
         tables[name] = pd.concat(some, ignore_index=True)[columns] if some else empty
     return tables
 
 
+def _shared_start(ids: pd.Series) -> str:
+    """Of the middle of the sorted IDs, which leaves out the few lines that were mislabelled."""
+    ranked, few = sorted(ids), len(ids) // 8
+    pairs = zip(ranked[few], ranked[-few - 1], strict=False)
+    return "".join(first for first, _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
+
+
 @dataclass
-class Tabulator:
+class Placer:
     bound: BoundModel
+    fdr: float
 
     @cached_property
     def names(self) -> np.ndarray:
         return np.array(self.bound.study.features.names, object)
 
-    @cached_property
-    def families(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Each row's family, and each family's name."""
-        families = self.bound.biparental_families()
-        return None if families is None else pd.factorize(families, sort=True)
+    def place(
+        self,
+        batch: Batch,
+        inflation: np.ndarray,
+        claims: dict[int, Claims],
+        selected: dict[int, dict[int, float]],
+    ) -> list[Tables]:
+        """For each trait of the batch."""
+        features, tables = self.bound.study.features, dict[int, Tables]()
+        panel = features if isinstance(features, Panel) else None
+        for fits in batch.fits:
+            for number in np.unique(fits.traits).tolist():
+                trait, own = batch.traits[number], np.flatnonzero(fits.traits == number)
+                signals = signals_of(claims[number], selected[number], panel, self.fdr)
+                ratio = np.mean([fits.models[k].W.ratio for k in own])
+                about = {
+                    "response": trait.kind,
+                    "scale": fits.scales[own[0]],
+                    "samples": np.count_nonzero(~np.isnan(trait.values)),
+                    "polygenic_share": ratio / (1 + ratio),
+                    "inflation": inflation[number],
+                }
+                found = self._signals(trait, fits, signals) | {"traits": pd.DataFrame([about])}
+                if isinstance(fits, PanelFits):
+                    found["associations"] = self._associations(fits.associations[:, own], signals)
+                tables[number] = {k: each.assign(trait=trait.name) for k, each in found.items()}
+        return [tables[number] for number in range(len(batch.traits))]
 
-    def signals(
-        self, trait: Trait, models: list[TraitModel], rows: np.ndarray, signals: list[Signal]
-    ) -> Tables:
+    def _signals(self, trait: Trait, fits: Fits, signals: list[Signal]) -> Tables:
         if not signals:
             return {}
         study, features = self.bound.study, self.bound.study.features
-        signals = sorted(signals, key=lambda each: (each.q_value, each.p_value))
-        leads = np.array([each.lead for each in signals])
-        values = features.numbers(leads)[rows].T.astype(float)
-        sizes = Sizes(models[signals[0].model], signals, values)
-        sized = ~np.isin(leads, list(self.bound.factors)) & (trait.kind != "multiclass")
-        table = pd.DataFrame(
-            {key: [getattr(each, key) for each in signals] for key in ("q_value", "start", "end")}
-        ).assign(
-            name=self.names[leads],
-            chromosome=pd.Series([each.chromosome for each in signals], dtype=object),
-            features=[study.columns_of(self.names[s.features[s.listed]]) for s in signals],
-            lead=self.names[leads],
-            probability=[each.probabilities.max() for each in signals],
-            effect=np.where(sized, sizes.effects, np.nan),
-            standard_error=np.where(sized, sizes.errors, np.nan),
-            variance_explained=np.where(sized, sizes.explained, np.nan),
-            genes=[[] for _ in signals],
-            p_value=[each.p_value for each in signals],
-            position=np.nan,
-            counted_allele=None,
-            frequency=np.nan,
+        suspects, rows = (
+            [each.suspects for each in signals],
+            np.flatnonzero(~np.isnan(trait.values)),
         )
-        tables = {"signals": table, "loci": pd.concat(self._locus(s, rows) for s in signals)}
+        leads = np.array([each.lead for each in suspects])
+        columns: dict[str, Any] = {
+            key: [getattr(each, key) for each in signals]
+            for key in ("q_value", "p_value", "start", "end")
+        } | {
+            "name": self.names[leads],
+            "chromosome": pd.Series([each.chromosome for each in signals], dtype=object),
+            "features": [study.columns_of(self.names[s.features[s.listed]]) for s in suspects],
+            "lead": self.names[leads],
+            "probability": [each.probabilities.max() for each in suspects],
+            "genes": [[] for _ in signals],
+            "counted_allele": None,
+        }
+        tables = {"loci": pd.concat(self._locus(each, rows) for each in signals)}
         if isinstance(features, Panel):
-            table["position"] = features.markers.position.to_numpy()[leads]
-            table["counted_allele"] = features.markers.counted_allele.to_numpy()[leads]
-            table["frequency"] = np.nanmean(values, axis=1) / features.ploidy
-            if sized.all() and self.families is not None:
-                tables["family_effects"] = self._by_family(sizes, leads, rows, *self.families)
-        return {name: each.assign(trait=trait.name) for name, each in tables.items()}
+            columns["position"] = features.markers.position.to_numpy()[leads]
+            columns["counted_allele"] = features.markers.counted_allele.to_numpy()[leads]
+            columns["frequency"] = np.nanmean(features.numbers(leads)[rows], 0) / features.ploidy
+        if trait.kind != "multiclass":
+            model = in_units(fits.models[suspects[0].outcome])
+            size = self._marker_sizes if isinstance(features, Panel) else self._column_sizes
+            sizes, families = size(model, fits.rows, signals)
+            columns |= sizes
+            tables |= {"family_effects": pd.concat(families)} if families else {}
+        return tables | {"signals": pd.DataFrame(columns).reindex(columns=COLUMNS["signals"])}
 
-    def associations(self, trait: Trait, found: np.ndarray, signals: list[Signal]) -> Tables:
+    def _column_sizes(
+        self, model: MixedModel, rows: np.ndarray, signals: list[Signal]
+    ) -> tuple[dict, list[pd.DataFrame]]:
+        """All at once. A lead's own part of the polygenic term would swell its error."""
+        suspects = [each.suspects for each in signals]
+        leads = np.array([each.lead for each in suspects])
+        values = mean_filled(self.bound.study.features.numbers(leads)[rows]).T
+        # A feature's last column in the model is its curve, if it has one.
+        last = {feature: k for k, feature in enumerate(model.features.tolist())}
+        bends = np.zeros(values.shape)
+        for bend, each in zip(bends, suspects, strict=True):
+            bend += model.effects.values[[last[f] for f in each.replaces]].sum(0)
+        listed = np.concatenate([each.features[each.listed] for each in suspects])
+        replaced = np.concatenate([leads, *(each.replaces for each in suspects)])
+        rest = model.without(replaced, model.W.kinship.without(listed))
+        sizes = Sizes(rest, values - values.mean(1, keepdims=True), bends)
+        is_factor = np.isin(leads, list(self.bound.factors))
+        found = np.where(is_factor, np.nan, [sizes.effects, sizes.errors, sizes.explained])
+        return dict(zip(_SIZES[:3], found, strict=True)), []
+
+    def _marker_sizes(
+        self, model: MixedModel, rows: np.ndarray, signals: list[Signal]
+    ) -> tuple[dict, list[pd.DataFrame]]:
+        """A chromosome's at once, given the causes elsewhere. The polygenic term leaves it out."""
+        bound, suspects = cast(BoundGenotypes, self.bound), [each.suspects for each in signals]
+        dosages, numbers = bound.dosages(rows), bound.chromosome_numbers
+        leads = np.array([each.lead for each in suspects])
+        calls = bound.read(leads)[:, rows]
+        values = dosages.centred(calls)
+        for own, each in zip(values, suspects, strict=True):
+            own[:] = each.causes[0].dosage if each.causes else own
+        values = dosages.within_families(values) * np.where(bound.flipped[leads], -1, 1)[:, None]
+        fewest = np.min([np.sum(model.W.measured(calls) == call, 1) for call in range(3)], 0)
+        bends = dosages.centred(heterozygous(calls))
+        bends *= ((fewest >= _FEWEST_OF_A_CALL) & (bound.panel.ploidy == 2))[:, None]
+        found, families = np.full((len(_SIZES), len(leads)), np.nan), {}
+        for number in np.unique(numbers[leads]):
+            own = np.flatnonzero(numbers[leads] == number)
+            chromosome = np.flatnonzero(numbers == number)
+            rest = model.without(chromosome, model.W.kinship.without(chromosome))
+            sizes = Sizes(rest, values[own], bends[own])
+            found[:3, own] = sizes.effects, sizes.errors, sizes.explained
+            found[3:5, own] = sizes.bends, sizes.bend_errors
+            if dosages.families is None:
+                continue
+            for place, k in enumerate(own):
+                effects = sizes.by_family(place, dosages.families)
+                found[5, k] = effects.p_value
+                families[k] = self._by_family(effects).assign(name=self.names[leads[k]])
+        return dict(zip(_SIZES, found, strict=True)), [families[k] for k in sorted(families)]
+
+    @cached_property
+    def _families(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each family's name and label. One that was found is named for its first member, and
+        labelled by how most of its members' IDs begin, if that tells it from the others."""
+        numbers, names = pd.factorize(self.bound.families, sort=True)
+        samples = pd.Series(self.bound.study.features.samples)
+        if not np.isin(names, samples).all():
+            return names, names
+        starts = samples.groupby(numbers).agg(_shared_start)
+        shortest = starts.str.len().mode()[0]
+        starts = starts.str[:shortest].where(starts.str.len() >= shortest, "")
+        clear = (starts != "") & ~starts.duplicated(keep=False)
+        return names, np.where(clear, starts + "*", names)
+
+    def _by_family(self, own: FamilyEffects) -> pd.DataFrame:
+        names, labels = (each[own.families] for each in self._families)
+        columns = {"samples": own.samples, "effect": own.effects, "standard_error": own.errors}
+        return pd.DataFrame(columns).assign(family=names, label=labels)
+
+    def _associations(self, found: np.ndarray, signals: list[Signal]) -> pd.DataFrame:
         """`found` is effect, standard error and p-value × the trait's outcomes × markers."""
         markers, probability = self.bound.study.features.markers, np.zeros(len(self.names))
         assert markers is not None
-        for signal in signals:
-            probability[signal.features] += signal.probabilities * (
-                1 - probability[signal.features]
-            )
+        for each in (signal.suspects for signal in signals):
+            probability[each.features] += each.probabilities * (1 - probability[each.features])
         single = found.shape[1] == 1
         columns = {
-            "trait": trait.name,
             "marker": self.names,
             "chromosome": markers.chromosome.to_numpy(),
             "position": markers.position.to_numpy(),
@@ -115,37 +223,23 @@ class Tabulator:
             "p_value": found[2, 0] if single else simes(found[2].T),
             "probability": probability,
         }
-        return {"associations": pd.DataFrame(columns)}
+        return pd.DataFrame(columns)
 
     def _locus(self, signal: Signal, rows: np.ndarray) -> pd.DataFrame:
-        features, shown = self.bound.study.features, signal.listed
+        features, suspects = self.bound.study.features, signal.suspects
+        shown = suspects.listed
         if isinstance(features, Panel) and not np.isnan(signal.start):
-            places = features.markers.position.to_numpy()[signal.features]
+            places = features.markers.position.to_numpy()[suspects.features]
             inside = np.flatnonzero((places >= signal.start) & (places <= signal.end))
             first, last = (end(np.r_[inside, shown[0]]) for end in (np.min, np.max))
             beyond = max(_NEIGHBOURS, last - first)
             shown = np.arange(max(first - beyond, 0), min(last + beyond + 1, len(places)))
-            best = np.argsort(-signal.probabilities[shown], kind="stable")[:_MOST_IN_A_LOCUS]
+            best = np.argsort(-suspects.probabilities[shown], kind="stable")[:_MOST_IN_A_LOCUS]
             shown = shown[np.sort(best)]
-        columns = np.r_[signal.lead, signal.features[shown]]
+        columns = np.r_[suspects.lead, suspects.features[shown]]
         values = mean_filled(features.numbers(columns)[rows[:: 1 + len(rows) // 2000]])
         values -= values.mean(0)
         values /= np.linalg.norm(values, axis=0) + 1e-12
-        locus = {"marker": self.names[columns[1:]], "probability": signal.probabilities[shown]}
+        locus = {"marker": self.names[columns[1:]], "probability": suspects.probabilities[shown]}
         r2 = np.minimum((values[:, 0] @ values[:, 1:]) ** 2, 1)
-        return pd.DataFrame(locus).assign(name=self.names[signal.lead], r2=r2)
-
-    def _by_family(
-        self,
-        sizes: Sizes,
-        leads: np.ndarray,
-        rows: np.ndarray,
-        families: np.ndarray,
-        names: np.ndarray,
-    ) -> pd.DataFrame:
-        parts = []
-        for k, lead in enumerate(leads):
-            kept, samples, effects, errors = sizes.by_family(k, families[rows])
-            columns = {"samples": samples, "effect": effects, "standard_error": errors}
-            parts.append(pd.DataFrame(columns).assign(name=self.names[lead], family=names[kept]))
-        return pd.concat(parts)
+        return pd.DataFrame(locus).assign(name=self.names[suspects.lead], r2=r2)

@@ -1,26 +1,24 @@
-"""Clusters of several families are parted, or else known for what they are."""
+"""Families are found from the genotypes, and none are made up."""
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import flowselect
-from flowselect.models.genotype import families
-from flowselect.models.genotype.partition import one_hot
+from flowselect.inputs import prepare_features
 
 
-def panel():
-    nam = flowselect.simulate_nam(9, 70, 10, 40, 0, missing=0, seed=5)
-    return nam.geno.to_numpy(np.int8).T.copy(), pd.factorize(nam.family)[0]
+def found_in(geno):
+    bound = flowselect.fit(geno, "hmm")._bound_to(prepare_features(geno))
+    return bound.dosages(np.arange(len(geno))).family_numbers
 
 
-def test_a_cluster_of_four_families_is_parted():
-    calls, truth = panel()
-    marks = np.ascontiguousarray(one_hot(calls).T)
-    labels = families._parted(marks, np.minimum(truth, 5), np.random.default_rng(0))
-    assert pd.crosstab(labels, truth).max(axis=1).sum() > 0.9 * len(truth)
+@pytest.mark.parametrize(("families", "lines"), [(8, 60), (20, 40)])
+def test_each_family_is_found_whole(families, lines):
+    nam = flowselect.simulate_nam(families, lines, 10, 40, 2)
+    table = pd.crosstab(found_in(nam.geno), nam.family.to_numpy())
+    assert len(table) == families and table.max(axis=1).sum() >= 0.99 * len(nam.geno)
 
 
-def test_a_mixed_cluster_is_told_from_a_family():
-    calls, truth = panel()
-    assert families.are_biparental(calls, truth) and not families.some_are_mixed(calls, truth)
-    assert families.some_are_mixed(calls, np.minimum(truth, 5))
+def test_one_cross_is_one_family():
+    assert not found_in(flowselect.simulate_nam(1, 400, 10, 40, 2).geno).any()

@@ -9,7 +9,7 @@ import flowselect
 from flowselect.responses.fixed import orthonormal
 from flowselect.responses.kinds.ordinal import Ordinal, interval_likelihood
 from flowselect.responses.kinds.survival import Survival
-from flowselect.responses.kinship import Kinship
+from flowselect.responses.kinship import Kinship, Weights
 from flowselect.responses.mixed import MixedModel
 
 pytestmark = pytest.mark.filterwarnings("ignore:Nothing was selected")
@@ -26,7 +26,9 @@ def test_the_interval_likelihood_has_the_moments_of_a_truncated_normal():
 def slope_of(outcome, x):
     x = (x - x.mean())[None]
     kinship = Kinship.of(x, np.arange(1), orthonormal(np.empty((x.size, 0))))
-    return MixedModel(kinship, 0.0, x, np.zeros(1)).predictor(outcome) @ x[0] / np.sum(x**2)
+    model = MixedModel.empty(outcome, outcome.values, Weights(kinship, 0.0))
+    model = model.with_effects(kinship.columns(x), np.zeros(1), np.zeros(1))
+    return model.predictor @ x[0] / np.sum(x**2)
 
 
 def test_two_classes_get_the_probit_estimate():

@@ -1,17 +1,18 @@
-"""The response model's algebra, against dense matrices and refits."""
+"""A table's response model, against dense matrices and refits."""
 
 import numpy as np
 import pytest
 from scipy.special import betaln
 
-from flowselect.responses.basis import CosineBasis
-from flowselect.responses.effects import Effects
-from flowselect.responses.fit import Remainders, fit_outcome, leave_out
+from flowselect.responses.base import Residuals
 from flowselect.responses.fixed import orthonormal
 from flowselect.responses.kinds.continuous import Continuous
-from flowselect.responses.left_out import Finished, LeftOut
-from flowselect.responses.space import Space
-from flowselect.responses.terms import CurvedTerms, Terms
+from flowselect.responses.tables.basis import CosineBasis
+from flowselect.responses.tables.effects import Effects
+from flowselect.responses.tables.fit import fit_outcome
+from flowselect.responses.tables.left_out import LeftOutColumns, remainders
+from flowselect.responses.tables.space import Space
+from flowselect.responses.tables.terms import CurvedTerms, Terms
 
 
 def space_of(X, covariates=None, curves=False):
@@ -27,7 +28,7 @@ def space_of(X, covariates=None, curves=False):
 def dense_inverse(space, ratio, kept=slice(None), extra=0):
     """The inverse covariance with the fixed terms projected out, from its definition."""
     kinship = space.kinship
-    Z, rows = (kinship.loadings @ kinship.axes)[kept], kinship.fixed.shape[1]
+    Z, rows = (kinship.loadings @ kinship.eigenvectors)[kept], kinship.fixed.shape[1]
     return np.linalg.inv(np.eye(rows) + ratio * Z.T @ Z + extra) - kinship.fixed.T @ kinship.fixed
 
 
@@ -39,10 +40,10 @@ def test_leaving_a_block_out_of_the_polygenic_term_equals_a_refit(rows):
         np.arange(30) % 4,
     )
     y, other, column, *departures = rng.normal(size=(6, rows))
-    finished = Finished.of(Remainders({-1: y, 2: other}, {-1: 0.3}), space.kinship, 2.0)
-    left_out = LeftOut.of(np.arange(rows), [0], space.kinship, labels, [finished])
+    left = {k: (space.kinship.columns(each[None]), 0.3) for k, each in {-1: y, 2: other}.items()}
+    left_out = LeftOutColumns(np.arange(rows), [0], space.kinship, labels, np.array([2.0]), [left])
     for label, remainder in enumerate([y, y, other, y]):
-        W, residuals = dense_inverse(space, 2.0, labels != label), left_out.residuals(label)
+        W, residuals = dense_inverse(space, 2.0, labels != label), left_out.residuals(label, None)
         assert residuals.values[0] == pytest.approx(W @ remainder)
         forms = [d @ W @ d / (d @ d) / W.diagonal().mean() for d in departures]
         assert residuals.relatedness(np.array(departures))[0] == pytest.approx(forms)
@@ -55,11 +56,9 @@ def test_leaving_a_block_out_of_the_polygenic_term_equals_a_refit(rows):
 def test_the_allowance_for_relatives_is_neutral_for_independent_departures():
     rng = np.random.default_rng(1)
     space = space_of(rng.normal(size=(40, 800)))
-    finished = Finished.of(Remainders({-1: np.ones(800)}, {-1: 0}), space.kinship, 1.0)
-    left_out = LeftOut.of(np.arange(800), [0], space.kinship, np.arange(40), [finished])
-    assert left_out.residuals(0).relatedness(rng.normal(size=(200, 800))) == pytest.approx(
-        1, abs=0.05
-    )
+    left = space.kinship.columns(np.ones((1, 800)))
+    residuals = Residuals.of(left, space.kinship.without([0]), np.ones(1), np.zeros(1))
+    assert residuals.relatedness(rng.normal(size=(200, 800))) == pytest.approx(1, abs=0.05)
 
 
 def test_updates_equal_the_dense_model_and_the_ratio_maximises_its_likelihood():
@@ -75,9 +74,9 @@ def test_updates_equal_the_dense_model_and_the_ratio_maximises_its_likelihood():
     X = space.terms.matrix
     sparse = X[fit.terms].T / fit.precisions @ X[fit.terms]
     P = dense_inverse(space, 0.7, extra=sparse)
-    assert fit.products == pytest.approx(X @ P @ y)
-    assert fit.lengths == pytest.approx(np.einsum("ji,ji->j", X @ P, X))
-    assert fit.squares == pytest.approx(y @ P @ y)
+    assert fit.xPy == pytest.approx(X @ P @ y)
+    assert fit.xPx == pytest.approx(np.einsum("ji,ji->j", X @ P, X))
+    assert fit.yPy == pytest.approx(y @ P @ y)
 
     def restricted(ratio):
         P = dense_inverse(space, ratio, extra=sparse)
@@ -88,7 +87,7 @@ def test_updates_equal_the_dense_model_and_the_ratio_maximises_its_likelihood():
 
 
 def test_hundreds_of_steps_among_curves_equal_a_fresh_start():
-    """More steps than are listed at once, and more effects than the kinship has axes."""
+    """More steps than are listed at once, and more effects than the kinship has eigenvectors."""
     rng = np.random.default_rng(8)
     X = rng.normal(size=(8, 500)) + rng.normal(size=500)
     space = space_of(X, curves=True)
@@ -99,7 +98,7 @@ def test_hundreds_of_steps_among_curves_equal_a_fresh_start():
     assert len(fit.terms) > 40 and np.array_equal(whole.covariance, covariance)
 
     fresh = Effects(space, y, 0.3, fit.terms, fit.precisions)
-    for name in ("covariance", "means", "lengths", "products", "squares"):
+    for name in ("covariance", "means", "xPx", "xPy", "yPy"):
         assert getattr(fit, name) == pytest.approx(getattr(fresh, name), abs=1e-7)
 
     columns = space.kinship.adjusted(space.terms.columns(np.array(fit.terms)))
@@ -157,23 +156,29 @@ def test_a_doubtful_proxy_takes_little_of_a_signal_that_is_left_out():
     X[1] = 0.45 * X[0] + 0.9 * X[1]
     space = space_of(X)
     fit = fit_outcome((space, True), Continuous(0.5 * X[0] + rng.normal(size=300)))
-    remainder = leave_out((space, np.arange(2000), True), fit).values[0]
+    [remainder] = remainders((space, True), (fit, np.arange(2000)))[0][0].values
     assert 0 in fit.terms and remainder @ X[0] > 0.95 * fit.response @ X[0]
 
 
-def test_a_block_has_next_to_no_say_in_its_own_remainder():
-    """The search starts from the full fit, so the other effects are shrunk a little apart."""
-    rng = np.random.default_rng(7)
-    X, labels = rng.normal(size=(12, 800)) + 0.5 * rng.normal(size=800), np.arange(12) // 2
-    y = X[0] + np.sin(2 * X[3]) + X[5] * X[6] + rng.normal(size=800)
+def test_a_null_block_has_next_to_no_say_in_its_own_z_score():
+    """The search for the other effects saw the block. Set the z-scores beside those from a fit that
+    never did: they move by a tenth or so, and are no larger, which is what p-values feel."""
+    rng, seen, unseen = np.random.default_rng(7), [], []
 
-    def remainder(X, label):
+    def remainders_of(X, y):
         space = space_of(X, curves=True)
-        values = leave_out((space, labels, True), fit_outcome((space, True), Continuous(y))).values
-        return values.get(label, values[-1])
+        found = remainders(
+            (space, True), (fit_outcome((space, True), Continuous(y)), np.arange(20))
+        )
+        return np.vstack([found.get(k, found[-1])[0].values for k in range(6, 20)])
 
-    for label in range(6):
-        scrambled = np.where((labels == label)[:, None], rng.normal(size=X.shape), X)
-        before, after = remainder(X, label), remainder(scrambled, label)
-        assert np.corrcoef(before, after)[0, 1] > 0.95
-        assert np.abs(X[labels == label] @ (before - after)).max() < 3 * np.linalg.norm(before)
+    for _ in range(25):
+        shared, own = rng.normal(size=400), rng.normal(size=(20, 400))
+        X = own + 0.7 * shared
+        y = X[0] + np.sin(2 * X[3]) + 0.2 * X[4] + 0.15 * X[5] + rng.normal(size=400)
+        redrawn = np.vstack([X[:6], rng.normal(size=(14, 400)) + 0.7 * shared])
+        for z, features in ((seen, X), (unseen, redrawn)):
+            r = remainders_of(features, y)
+            z.extend(np.sum(r * own[6:], 1) / np.linalg.norm(r, axis=1))
+    assert np.std(np.subtract(seen, unseen)) < 0.15
+    assert np.mean(np.square(seen)) < 1.02 * np.mean(np.square(unseen))

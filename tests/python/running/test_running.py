@@ -15,7 +15,6 @@ import flowselect
 from flowselect.models.table import bound
 from flowselect.running import room, threads
 from flowselect.running.runner import Runner
-from flowselect.scans.contrasts import screening
 
 pytestmark = pytest.mark.filterwarnings("ignore::flowselect.FlowselectWarning")
 
@@ -62,9 +61,8 @@ def test_a_cluster_gives_the_local_result(calls, client, kind):
     assert_same(flowselect.select(**calls[kind], client=where), flowselect.select(**calls[kind]))
 
 
-def test_windows_and_screening_give_the_local_result_on_a_cluster(calls, client, monkeypatch):
+def test_windows_give_the_local_result_on_a_cluster(calls, client, monkeypatch):
     monkeypatch.setattr(room, "LONGEST_WINDOW", 8)
-    monkeypatch.setattr(screening, "most_markers", lambda rows: 30)
     assert_same(
         flowselect.select(**calls["panel"], client=client), flowselect.select(**calls["panel"])
     )

@@ -14,7 +14,6 @@ from flowselect.running.runner import Runner
 from flowselect.scans.feature_kinds import FEATURE_KINDS
 from flowselect.scans.plan import Plan
 from flowselect.scans.scan import Scan
-from flowselect.signals.search import scan_traits
 
 
 def scan_of(kind, stages, **options):
@@ -35,7 +34,13 @@ def scan_of(kind, stages, **options):
 
 
 def run(scan, traits):
-    return scan_traits(scan, traits, Options())[0]
+    """For each trait and resolution: the p-values, and each feature's z-score."""
+    found = {}
+    for batch in scan.batches(traits):
+        evidence = scan.test(batch)[0]
+        for place, number in enumerate(batch.numbers):
+            found[number] = [(each.p[place], each.feature_z[place]) for each in evidence]
+    return [found[number] for number in range(len(traits))]
 
 
 @pytest.mark.parametrize("kind", FEATURE_KINDS)
@@ -43,20 +48,21 @@ def run(scan, traits):
 def test_a_trait_gets_the_same_answer_in_any_company(kind, options, monkeypatch):
     scan, traits = scan_of(kind, [], **options)
     together = run(scan, traits)
-    assert together[0].p.min() < 1e-3
+    assert min(each[0][0].min() for each in together) < 1e-3
     monkeypatch.setattr(trait_sets, "SETS_AT_ONCE", 1)
-    for whole, batched, alone in zip(
-        together, run(scan, traits), run(scan, traits[2:]), strict=True
-    ):
-        assert np.log(batched.p) == pytest.approx(np.log(whole.p), abs=1e-3)
-        assert np.log(alone.p[0]) == pytest.approx(np.log(whole.p[2]), abs=1e-3)
-        assert batched.feature_z == pytest.approx(whole.feature_z, abs=1e-3)
+    apart = [*run(scan, traits), *run(scan, traits[2:])]
+    for whole, own in zip([*together, together[2]], apart, strict=True):
+        for (p, z), (own_p, own_z) in zip(whole, own, strict=True):
+            assert np.log(own_p) == pytest.approx(np.log(p), abs=1e-3)
+            assert own_z == pytest.approx(z, abs=1e-3)
 
 
 def test_traits_on_the_same_rows_share_their_set_up_between_calls():
     scan, traits = scan_of("genotypes", [])
-    first, again, other = (next(scan.batches([traits[k]])).fitted[0].space for k in (0, 2, 1))
-    assert first is again and other is not first
+    first, again, other = (
+        next(scan.batches([traits[k]])).fits[0].models[0].W.kinship for k in (0, 2, 1)
+    )
+    assert first.basis is again.basis and other.basis is not first.basis
 
 
 @pytest.mark.parametrize(
@@ -66,5 +72,5 @@ def test_traits_on_the_same_rows_share_their_set_up_between_calls():
 def test_one_fit_serves_all_resolutions(options, stage):
     stages = []
     scan, traits = scan_of("genotypes", stages, **options)
-    assert len(run(scan, traits[:1])) == 2
+    assert len(run(scan, traits[:1])[0]) == 2
     assert [name for name, _ in groupby(stages)].count(stage) == 1

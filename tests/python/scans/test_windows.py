@@ -1,4 +1,4 @@
-"""Large panels are cut into windows, and screened. Small ones are made to be, and compared."""
+"""Large panels are cut into windows. Small ones are made to be, and compared."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,6 @@ import pytest
 import flowselect
 from flowselect.models.genotype import fitting, windows
 from flowselect.running import room
-from flowselect.scans.contrasts import screening
 
 pytestmark = pytest.mark.filterwarnings("ignore::flowselect.FlowselectWarning")
 ROWS, MARKERS, CAUSES = 1100, 600, [100, 299, 451]  # two lie at the edges of windows
@@ -46,7 +45,7 @@ def test_a_windows_edge_changes_no_p_value_that_matters(study, monkeypatch):
     (given, whole, _), tasks = study, {}
     monkeypatch.setattr(room, "LONGEST_WINDOW", 100)
     cut = flowselect.select(**given, progress=lambda stage, _, total: tasks.update({stage: total}))
-    assert tasks["Testing (regions)"] >= 3 and tasks["Placing signals"] >= 3
+    assert tasks["Testing (regions)"] >= 3 and tasks["Placing causes"] >= 3
     assert np.log10(cut.table.p_value).to_numpy() == pytest.approx(
         np.log10(whole.table.p_value), abs=0.02, rel=0.01
     )
@@ -82,18 +81,3 @@ def test_a_chromosome_fitted_in_windows_fits_as_well_at_the_joints(study, monkey
         chances = chromosome.model.distribution.conditionals(calls, bound.subsets, blocks, 0, "cpu")
         losses.append(-np.log(np.take_along_axis(chances, calls[blocks >= 0, None], 1)).mean())
     assert losses[0] != losses[1] < 1.25 * losses[0]
-
-
-def test_screened_markers_lead_to_the_same_signals(study, monkeypatch):
-    given, whole, causes = study
-    monkeypatch.setattr(screening, "most_markers", lambda rows: 60)
-    y = pd.DataFrame({"y": given["y"], "gapped": np.where(np.arange(ROWS) % 9, given["y"], np.nan)})
-    screened = flowselect.select(**given | {"y": y})
-    assert any("at the best of every" in note for note in screened.notes)
-    places = given["markers"].position[causes].to_numpy()[:, None]
-
-    def held(signals):
-        return ((signals.start.to_numpy() <= places) & (places <= signals.end.to_numpy())).any(1)
-
-    for _, signals in screened.signals.groupby("trait"):
-        assert held(signals).sum() == len(signals) >= held(whole.signals).sum() > 1

@@ -7,8 +7,6 @@ from scipy import stats
 
 import flowselect
 from flowselect.hypotheses.tree import nested_groups
-from flowselect.signals.position import Position, untyped_share
-from flowselect.signals.trait_model import joint_effects
 
 pytestmark = pytest.mark.filterwarnings("ignore:Nothing was selected")
 
@@ -160,32 +158,6 @@ def test_groups_are_nested_and_only_of_close_columns():
     groups = nested_groups(np.array([a, b, 0.1 * c - a, a + 0.6 * d, e]), np.arange(5))
     assert [group.labels.tolist() for group in groups] == [[0, 2], [0, 2, 3]]
     assert 1 > groups[0].weight > groups[1].weight
-
-
-def test_a_joint_bayes_factor_is_a_ratio_of_normal_densities():
-    rng = np.random.default_rng(10)
-    R, z, variances = (
-        np.corrcoef(rng.normal(size=(4, 7))),
-        3 * rng.normal(size=4),
-        np.array([2.0, 9, 1]),
-    )
-    columns = np.array([0, 2, 3])
-    [score], [price], _ = joint_effects(z, R, columns[None], variances[None])
-    normal = stats.multivariate_normal
-    ratio = normal(cov=R + R[:, columns] * variances @ R[columns]).logpdf(z) - normal(cov=R).logpdf(
-        z
-    )
-    assert score / 2 - price == pytest.approx(ratio)
-
-
-def test_an_interval_is_the_shortest_with_enough_of_the_posterior():
-    position = Position(np.array([0, 0.01, 1, 0, 0]), np.array([0, 0, 0.02, 0.9, 0.07, 0]), 30)
-    places = np.array([10.0, 20, 30, 40, 50])
-    assert position.interval(places, 0.0, 0.025) == (25, 35)
-    assert position.interval(places, 0.5, 0.06) == (25, 45)
-    assert position.interval(places, 0.5, 0.025) == (25, 55)
-    plainly_typed = Position(np.ones(1), np.zeros(2), 30)
-    assert untyped_share([]) == 0.8 and untyped_share([plainly_typed] * 10) == pytest.approx(4 / 15)
 
 
 def test_a_cause_at_the_edge_of_a_region_is_found_in_the_pair(geno):

@@ -16,10 +16,16 @@ from ...samplers.blocks import Block, Conditionals, Tally
 from ...samplers.candidates import Candidates
 from ..bound import BoundModel, Chunk, Sampler, Sampling
 from ..covariates import MOST_LANDMARKS, CovariateModel, TiltedSampler
-from .chromosome import CallDistribution, ChromosomeCalls, ChromosomeModel, flip
-from .families import are_biparental, find_families, some_are_mixed
-from .windows import LONGEST_FLANK, Window
+from .chromosome import CallDistribution, ChromosomeCalls, ChromosomeModel, flip, zygosity
+from .dosages import Dosages
+from .families import are_biparental, find_families
+from .hmm import HiddenMarkov
+from .placement import inbreeding
+from .structure import Runs, Whitened
+from .windows import LONGEST_FLANK, SHORTEST_FLANK, Window
 
+OUTBRED = 0.5  # the most inbreeding: selfing for one generation
+_SAME_FAMILIES = 0.8  # the share of rows on which two partitions agree
 _FLANK = 6
 _JOINT_DRAWS = 16
 
@@ -36,6 +42,7 @@ class BoundGenotypes(BoundModel):
     panel: Panel
     chromosomes: list[BoundChromosome]
     subsets: np.ndarray  # each row's family or fold
+    family_model: bool  # which of the two
     region_widths: np.ndarray
     region_shares: np.ndarray
 
@@ -49,25 +56,81 @@ class BoundGenotypes(BoundModel):
     def gaps(self) -> np.ndarray:
         return self.read(spread(len(self.columns), 600)) == MISSING
 
-    def biparental_families(self) -> np.ndarray | None:
-        if self.panel.ploidy != 2:
-            return None
-        landmarks, families = spread(len(self.columns), 1000), self.families
-        calls = self.read(landmarks)
-        for given in factor_levels(self.study.covariates):
-            if are_biparental(calls, pd.factorize(given)[0]):
-                return given
-        if families is None:  # another model fitted better, as it does for calls coded by parent
-            families = find_families(landmarks, calls, np.random.default_rng(0)).assign(calls)
-        if not are_biparental(calls, families):
-            return None
-        return pd.Series(self.panel.samples).groupby(families).transform("min").to_numpy()
+    @cached_property
+    def is_cross(self) -> bool:
+        """Whether the model's hidden states are copies from the parents of each family."""
+        return self.family_model and isinstance(
+            self.chromosomes[0].model.distribution, HiddenMarkov
+        )
 
     @cached_property
-    def has_mixed_families(self) -> bool:  # type: ignore[override]
-        if self.families is None or self.panel.ploidy != 2:
-            return False
-        return some_are_mixed(self.read(spread(len(self.columns), 1000)), self.families)
+    def outbred(self) -> bool:
+        """Whether heterozygotes are common enough for dominance to be worth a test."""
+        return self.panel.ploidy == 2 and inbreeding(self._runs[1]) < OUTBRED
+
+    @cached_property
+    def families(self) -> np.ndarray | None:  # type: ignore[override]
+        """A factor among the covariates takes the place of the families that were found, if it
+        tells the same ones apart."""
+        found, (runs, calls) = self.subsets, self._runs
+        if not self.family_model:
+            found = find_families(runs, calls).assign(calls)
+            if self.panel.ploidy != 2 or not are_biparental(calls, found):
+                return None
+        if not np.ptp(found):
+            return None
+        for given in factor_levels(self.study.covariates):
+            if (
+                pd.crosstab(given, found).max(axis=1).sum()
+                > _SAME_FAMILIES * len(found)
+                > (np.bincount(found).max())
+            ):
+                return given
+        return pd.Series(self.panel.samples).groupby(found).transform("min").to_numpy()
+
+    @cached_property
+    def chromosome_numbers(self) -> np.ndarray:
+        """Each marker's place in `chromosomes`."""
+        return self._by_marker([np.full(len(c.columns), k) for k, c in enumerate(self.chromosomes)])
+
+    @cached_property
+    def along(self) -> np.ndarray:
+        """Each marker's distance from the start of its chromosome, as −log r²."""
+        return self._by_marker(
+            [np.cumsum(each.model.distances, dtype=float) for each in self.chromosomes]
+        )
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Each marker's number in its chromosome."""
+        return self._by_marker([np.arange(len(each.columns)) for each in self.chromosomes])
+
+    def _by_marker(self, by_chromosome: list[np.ndarray]) -> np.ndarray:
+        columns, values = (
+            np.concatenate([c.columns for c in self.chromosomes]),
+            np.concatenate(by_chromosome),
+        )
+        return values[columns >= 0][np.argsort(columns[columns >= 0])]
+
+    @cached_property
+    def family_numbers(self) -> np.ndarray | None:
+        return None if self.families is None else pd.factorize(self.families, sort=True)[0]
+
+    def dosages(self, rows: np.ndarray) -> Dosages:
+        models, families = (
+            [each.model for each in self.chromosomes],
+            self.family_numbers,
+        )
+        own = None if families is None else families[rows]
+        return Dosages(models, rows, self.subsets[rows], own, self.outbred, self.is_cross)
+
+    def structure(self, fixed: np.ndarray) -> np.ndarray:
+        return Whitened.of(*self._runs).shared_axes(fixed.astype(np.float32)).astype(float)
+
+    @cached_property
+    def _runs(self) -> tuple[Runs, np.ndarray]:
+        runs = Runs.of([each.columns[each.columns >= 0] for each in self.chromosomes])
+        return runs, zygosity(self.read(runs.markers), self.panel.ploidy)
 
     def as_given(self, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
         calls = np.nan_to_num(values, nan=MISSING).astype(np.int8).reshape(-1, len(columns))
@@ -77,7 +140,7 @@ class BoundGenotypes(BoundModel):
     def sampler(self, rows: np.ndarray, sampling: Sampling) -> Sampler:
         models = [each.model.distribution for each in self.chromosomes]
         plain = _Sampler(models, rows, self.subsets[rows], sampling)
-        if self.study.covariates.empty:
+        if self.study.covariates.empty or not sampling.given_covariates:
             return plain
         return TiltedSampler(plain, self._covariate_model.on(rows), self.factors, joint=False)
 
@@ -90,6 +153,14 @@ class BoundGenotypes(BoundModel):
     def chunks(self, labels: np.ndarray) -> list[Chunk]:
         windows = self.windows(labels, LONGEST_FLANK)
         return [Chunk(np.unique(each.labels[each.labels >= 0]), each) for each in windows]
+
+    def chunk_of(self, members: np.ndarray) -> Chunk:
+        """For one hypothesis that reaches as far as linkage does, so that short flanks will do."""
+        number = self.chromosome_numbers[members[0]]
+        own = self.chromosomes[number]
+        labels = np.isin(own.columns, members) - 1
+        whole = Window(number, 0, own.calls, own.columns, labels)
+        return Chunk(np.zeros(1, int), whole.around(np.flatnonzero(labels == 0), SHORTEST_FLANK))
 
     def windows(self, labels: np.ndarray, flank: int) -> Iterator[Window]:
         for number, each in enumerate(self.chromosomes):

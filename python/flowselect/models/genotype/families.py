@@ -2,117 +2,97 @@
 
 import numpy as np
 
+from ...core.arrays import spread
 from ...core.study import MISSING
-from .partition import Families, one_hot
+from .partition import Families
+from .structure import Runs, Whitened
 
-CLUSTERED_ROWS = 3000
-_NEIGHBOURS = 8
+CLUSTERED_ROWS = 6000
+_GRAPH_ROWS = 2500
+_NEIGHBOURS = 12
 _SMALLEST = 10
-_STRETCHES = 20
-_DISTINCT_STRETCHES = 6
+_AXES = 64
+_ROUNDS = 3
+# Times the χ² of chance. Pieces of one SoyNAM family reach 1.8, and the closest two families 3.
+_DISTINCT = 2.2
+_NEAR_A_LOCUS = 0.15  # the share of the runs that is left out of that χ²
 
 
-def find_families(markers: np.ndarray, calls: np.ndarray, rng: np.random.Generator) -> Families:
-    """Communities of the nearest-neighbour graph, then split and merged until each is distinct.
+def find_families(runs: Runs, calls: np.ndarray) -> Families:
+    """Communities of the nearest-neighbour graph, merged until each differs from the others all
+    over the genome. `calls` is the runs' markers × samples."""
+    rng, markers = np.random.default_rng(0), runs.markers
+    calls = calls.take(spread(calls.shape[1], CLUSTERED_ROWS), axis=1)
+    whitened = Whitened.of(runs, calls)
+    points = whitened.values
+    labels = np.zeros(len(points), int)
+    # On one chromosome, linkage alone would make communities.
+    if np.ptp(runs.chromosomes) and whitened.shared_axes(margin=0.2).size:
+        some = spread(len(points), _GRAPH_ROWS)
+        communities = _communities(_nearest_neighbours(points[some], rng), rng)
+        centres = _centres(points[some], communities)[0]
+        nearest = (points @ centres.T - (centres**2).sum(1) / 2).argmax(1)
+        labels = np.unique(nearest, return_inverse=True)[1]
+        for _ in range(_ROUNDS):
+            labels = _merged(points, whitened.runs, _reassigned(points, labels))
+    centres = _centres(points, _reassigned(points, labels))[0]
+    # The nearest centre has the highest score, which is linear in each marker's four marks.
+    slopes = centres @ whitened.weights.T
+    offsets = -slopes @ whitened.means - (centres**2).sum(1) / 2
+    per_copy, if_missing = np.split(slopes, 2, axis=1)
+    scores = np.hstack([0 * per_copy, per_copy, 2 * per_copy, if_missing])
+    return Families(markers, scores + (offsets / len(markers))[:, None])
 
-    `calls` is markers × samples, at markers that are spread along the map.
-    """
-    calls = calls.take(np.sort(rng.permutation(calls.shape[1])[:CLUSTERED_ROWS]), axis=1)
-    labels = _communities(_nearest_neighbours(calls), rng)
-    marks = np.ascontiguousarray(one_hot(calls).T)
+
+def _centres(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    members = (labels == np.arange(labels.max() + 1)[:, None]).astype(np.float32)
+    sizes = members.sum(1)
+    return members @ points / sizes[:, None], sizes
+
+
+def _reassigned(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Move each sample to the nearest centre. It has no say in its own, or none would move."""
+    centres, sizes = _centres(points, labels)
+    lengths, rows = np.einsum("ij,ij->i", points, points), np.arange(len(points))
+    distances = lengths[:, None] - 2 * points @ centres.T + (centres**2).sum(1)
+    distances[rows, labels] *= (sizes / np.maximum(sizes - 1, 1))[labels] ** 2
+    distances -= lengths.mean() / sizes  # a small cluster's centre is off by its own noise
+    distances[:, sizes < min(_SMALLEST, sizes.max())] = np.inf
+    return np.unique(distances.argmin(1), return_inverse=True)[1]
+
+
+def _merged(points: np.ndarray, runs: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Join the closest clusters while any two are alike. Two families differ in most runs. The
+    halves of one differ only near the locus that splits them."""
+    centres, sizes = _centres(points, labels)
+    noise = np.bincount(runs, (points - centres[labels]).var(0)) + 1e-6
+    starts = np.flatnonzero(np.diff(runs, prepend=-1))
+    while len(sizes) > 1:
+        by_run = np.array([np.add.reduceat((centres - one) ** 2, starts, 1) for one in centres])
+        by_run = np.sort(by_run / noise[runs[starts]])[..., : -1 - int(_NEAR_A_LOCUS * len(starts))]
+        chi_squared = by_run.mean(2) / (1 / sizes + 1 / sizes[:, None])
+        np.fill_diagonal(chi_squared, np.inf)
+        nearest = chi_squared.argmin(1)
+        alike = chi_squared.min(1) < _DISTINCT
+        if not alike.any():
+            return labels
+        mutual = alike & (nearest[nearest] == np.arange(len(sizes)))
+        joined = np.where(mutual, np.minimum(nearest, np.arange(len(sizes))), np.arange(len(sizes)))
+        labels = np.unique(joined[labels], return_inverse=True)[1]
+        centres, sizes = _centres(points, labels)
+    return 0 * labels
+
+
+def _nearest_neighbours(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Along the first principal components, each weighted by how far it stands above noise."""
+    points = points / (np.linalg.norm(points, axis=1, keepdims=True) + 1e-9)
+    axes = rng.normal(size=(len(points), min(_AXES, *points.shape))).astype(np.float32)
     for _ in range(4):
-        labels = _refined(marks, _split(marks, _refined(marks, labels, 1), rng), 1)
-        labels = _merged(marks, labels)
-    for _ in range(3):
-        labels = _refined(marks, _parted(marks, _refined(marks, labels, 1), rng), 1)
-    return Families(markers, np.log(_frequencies(marks, _refined(marks, labels, 2))))
-
-
-def _frequencies(marks: np.ndarray, labels: np.ndarray, smallest: int = _SMALLEST) -> np.ndarray:
-    sizes = np.bincount(labels)
-    kept = np.flatnonzero(sizes >= min(smallest, sizes.max()))
-    counts = (labels == kept[:, None]).astype(np.float32) @ marks
-    return ((counts + 0.1) / (sizes[kept, None] + 0.4)).astype(np.float32)
-
-
-def _refined(marks: np.ndarray, labels: np.ndarray, rounds: int) -> np.ndarray:
-    """Move each sample to the cluster whose frequencies of calls suit it best."""
-    for _ in range(rounds):
-        labels = (marks @ np.log(_frequencies(marks, labels)).T).argmax(1)
-    return np.unique(labels, return_inverse=True)[1]
-
-
-def _distinct(frequencies: np.ndarray) -> np.ndarray:
-    """Which pairs of clusters are different families.
-
-    Two families differ all over the genome in which calls never occur. The halves of one family
-    differ only near the locus that splits them.
-    """
-    by_call = frequencies.reshape(len(frequencies), 4, -1)[:, [0, 2, 3]]
-    by_call[:, 2] /= 3  # gaps vary between plates too, so only a stark difference counts
-    stretches = np.zeros((len(by_call),) * 2)
-    for part in np.array_split(by_call, _STRETCHES, axis=2):
-        part = part.reshape(len(part), -1)
-        differ = (part < 0.04).astype(np.float32) @ (part > 0.25).T
-        stretches += (differ + differ.T) > 0
-    return stretches >= _DISTINCT_STRETCHES
-
-
-def _split(marks: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Halve the larger clusters. Halves of one family are merged again later."""
-    labels = labels.copy()
-    sizes = np.bincount(labels)
-    for label in np.flatnonzero(sizes >= max(3 * _SMALLEST, 1.2 * np.median(sizes))):
-        rows = np.flatnonzero(labels == label)
-        labels[rows[_halves(marks[rows], rng) == 1]] = labels.max() + 1
-    return labels
-
-
-def _halves(marks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    centred = marks - marks.mean(0)
-    centred /= np.sqrt(marks.mean(0) + 0.05)  # a shared rare call says most about kinship
-    kinship, axis = centred @ centred.T, rng.normal(size=len(marks)).astype(np.float32)
-    for _ in range(20):
-        axis = kinship @ (axis / (np.linalg.norm(axis) + 1e-9))
-    return _refined(marks, (axis > 0).astype(int), 2)
-
-
-def _parted(marks: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Cut the outsize clusters down to the usual size, and merge their pieces afresh.
-
-    A mix of several families is distinct from none of them, nor are its halves from each other. So
-    halving and merging never undo one, and its families' effects would leak into the test.
-    """
-    labels, sizes = labels.copy(), np.bincount(labels)
-    usual = max(np.median(sizes), 3 * _SMALLEST)
-    for label in np.flatnonzero(sizes > 1.5 * usual):
-        rows = np.flatnonzero(labels == label)
-        own, pieces = marks[rows], np.zeros(len(rows), int)
-        for _ in range(int(1.5 * len(rows) / usual)):
-            largest = np.flatnonzero(pieces == np.bincount(pieces).argmax())
-            pieces[largest[_halves(own[largest], rng) == 1]] = pieces.max() + 1
-        labels[rows] = labels.max() + 1 + _merged(own, _refined(own, pieces, 4))
-    return labels
-
-
-def _merged(marks: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Join each cluster to the largest that it is not distinct from."""
-    alike = ~_distinct(_frequencies(marks, labels, smallest=1))
-    return (alike * np.bincount(labels)).argmax(1)[labels]
-
-
-def _nearest_neighbours(calls: np.ndarray) -> np.ndarray:
-    """By one matrix product, which spares a panel the import of scikit-learn."""
-    gaps = calls == MISSING
-    points = np.where(gaps, 0, calls - 1).astype(np.float32)
-    points -= ~gaps * (points.sum(1) / np.maximum((~gaps).sum(1), 1))[:, None].astype(np.float32)
-    # Sharing a rare allele says more of kinship than sharing a common one.
-    points /= points.std(1, keepdims=True) + 0.1
-    # A marker that does not segregate in a family is often recorded as missing there.
-    pattern = gaps[gaps.mean(1) > 0.05].astype(np.float32)
-    points = np.concatenate([points, 3 * (pattern - pattern.mean(1, keepdims=True))])
-    points /= np.linalg.norm(points, axis=0) + 1e-9
-    similarity = points.T @ points
+        axes = np.linalg.qr(points @ (points.T @ axes))[0]
+    variances, turn = np.linalg.eigh((axes.T @ points) @ (points.T @ axes))
+    scores = axes @ turn * np.sqrt(variances - variances[:1])
+    scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-9
+    similarity = scores @ scores.T
     np.fill_diagonal(similarity, -2)
     count = min(_NEIGHBOURS, len(similarity) - 1)
     return np.argpartition(similarity, -count, axis=1)[:, -count:]
@@ -122,38 +102,24 @@ def _communities(neighbours: np.ndarray, rng: np.random.Generator) -> np.ndarray
     """Label propagation: a sample takes the commonest label among its neighbours."""
     size = len(neighbours)
     labels = np.arange(size)
-    for _ in range(60):
+    for _ in range(40):
         seen = labels[neighbours]
         votes = (seen[:, :, None] == seen[:, None, :]).sum(2)
         # Ties go to the larger community, so that the pieces of one family merge.
         votes = votes + np.bincount(labels, minlength=size)[seen] / (size + 1)
         moving = rng.random(size) < 0.7
         labels[moving] = seen[np.arange(size), votes.argmax(1)][moving]
-    return labels
+    return np.unique(labels, return_inverse=True)[1]
 
 
 def are_biparental(calls: np.ndarray, families: np.ndarray) -> bool:
-    """Whether there are several, and nine in ten of the markers that segregate in a family do so
-    about one to one."""
-    even, segregating = _segregation(calls, families).sum(0)
-    return bool(np.ptp(families) > 0 and even > 0.9 * segregating)
-
-
-def some_are_mixed(calls: np.ndarray, families: np.ndarray) -> bool:
-    """Whether some cluster is far from segregating as one biparental family does."""
-    even, segregating = _segregation(calls, families).T
-    return bool(np.ptp(families) > 0 and (even < 0.7 * segregating).any())
-
-
-def _segregation(calls: np.ndarray, families: np.ndarray) -> np.ndarray:
-    """For each family, how many markers segregate about one to one, and how many do at all."""
-    counts = []
+    """Whether nine in ten of the markers that segregate in a family do so about one to one."""
+    even = segregating = 0
     for family in np.unique(families):
         own = calls[:, families == family]
         seen = np.count_nonzero(own != MISSING, axis=1)
         from_half = np.abs(np.maximum(own, 0).sum(1) / np.maximum(2 * seen, 1) - 0.5)
         varies = (from_half < 0.45) & (seen >= _SMALLEST)
-        counts.append(
-            (np.sum(from_half[varies] < 0.1 + 0.75 / np.sqrt(seen[varies])), varies.sum())
-        )
-    return np.array(counts)
+        even += np.sum(from_half[varies] < 0.1 + 0.75 / np.sqrt(seen[varies]))
+        segregating += varies.sum()
+    return bool(even > 0.9 * segregating)

@@ -20,6 +20,7 @@ from .losses import genotype_loss, regression_gain
 from .model import GenotypeModel, counted_alleles
 from .partition import Folds
 from .placement import chromosome_layout
+from .structure import Runs
 
 _TRAINING_ROWS = 6000
 _SHORTEST_WINDOW = 1024
@@ -30,6 +31,7 @@ _FLOW_FOLDS = 3
 _LARGEST_FOR_A_FLOW = 1e8  # calls; beyond this it would take hours
 # The share of the loss that the flow must save. Pilot losses move by a tenth between seeds.
 _FLOW_MARGIN = 0.2
+_FAMILY_MARGIN = 0.1
 
 
 @dataclass
@@ -65,10 +67,10 @@ class _Job:
 def fit(study: Study, options: Options, runner: Runner) -> GenotypeModel:
     panel = cast(Panel, study.features)
     layout = chromosome_layout(panel)
-    landmarks = spread(len(panel.markers), 1000)
-    sample = panel.calls.read(landmarks)
+    runs = Runs.of(layout)
+    sample = panel.calls.read(runs.markers)
     flip(sample, needs_flip(sample))
-    found = find_families(landmarks, sample, np.random.default_rng([options.seed, 0]))
+    found = find_families(runs, sample)
     heterozygous = float((sample == 1).sum() / max((sample != MISSING).sum(), 1))
     paper = options.preset == "paper" and options.model != "hmm"
     families = found.assign(sample)
@@ -131,7 +133,10 @@ def _choose(
     flip(pilot, needs_flip(pilot))
     trials = runner.map("Comparing feature models", _try_on_pilot, pilot, recipes)
     scores = {recipe.label: loss for recipe, (loss, _) in zip(recipes, trials, strict=True)}
-    best = int(np.argmin(list(scores.values())))
+    # A cross is mapped by its parents' alleles, which another model must clearly beat.
+    best = int(
+        np.argmin([loss / (1 + _FAMILY_MARGIN * (k == 0)) for k, (loss, _) in enumerate(trials)])
+    )
     hmm, flow = recipes[best], replace(recipes[best], flow=True)
     asked = options.model == "flow" or base.paper
     # A flow costs seconds even to try, so a regression first shows whether it has room to win.

@@ -55,6 +55,21 @@ class HiddenMarkov:
             hmm_kernels.fill_conditionals(batches, some, chains, *layout, scratch, probabilities)
         return probabilities
 
+    def inheritance(self, calls: np.ndarray, subsets: np.ndarray) -> np.ndarray:
+        """In biparental families: the expected copies from one parent, the chance of one copy, and
+        the calls with gaps at their means. Each is markers × samples.
+
+        Which parent is counted is chosen to agree between families, as far as their alleles do.
+        """
+        chains, batches = self.chains(), Batches.of(calls, subsets)
+        scratch, found = Scratch.of(chains), np.empty((3, *calls.shape), np.float32)
+        for some in in_turns(np.argsort(batches.rows[:, 0])):
+            hmm_kernels.fill_inheritance(batches, some, chains, scratch, found)
+        slopes = (self.emissions[:, :, 2] - self.emissions[:, :, 0]) @ [0, 1, 2]
+        turned = (np.linalg.eigh(slopes @ slopes.T)[1][:, -1] < 0)[subsets]
+        found[0] = np.abs(np.float32(2) * turned - found[0])
+        return found
+
     def block_candidates(
         self,
         calls: np.ndarray,

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.study import MISSING
 from ...running.kernels import fastmath_kernel, pass_kernel, step_kernel
-from ...running.lanes import LANES, Lanes, filled, load, store
+from ...running.lanes import LANES, Lanes, equals, filled, load, store
 from . import hmm_chain, hmm_pair
 
 Array = np.ndarray
@@ -241,3 +241,31 @@ def _predict(
             row = np.uintp(rows[lane])
             for call in range(3):
                 chances[call, row] = work[call, lane]
+
+
+@pass_kernel
+def fill_inheritance(
+    batches: Batches, some: Array, chains: Chain, scratch: Scratch, found: Array
+) -> None:
+    """For a chain of three states, given all calls: found[0] = E[state], found[1] = P(state = 1),
+    and found[2] is the call, or its mean if it is missing."""
+    ahead, _, _, later, inside, work = scratch
+    for batch in some:
+        calls, rows = batches.calls[batch], batches.rows[batch]
+        chain = _own(chains, batches.subsets[batch])
+        _begin(calls, chain, len(calls) - 1, scratch)
+        for j in range(len(calls) - 1, -1, -1):
+            own, emission = load(calls, j), chain.emissions[j]
+            hmm_chain.stay(later, inside, own, emission)
+            zero, one, two = hmm_chain.predict(ahead[j], inside, emission)
+            scale, gap = 1 / (zero + one + two), equals(own, MISSING)
+            middle = load(ahead[j], 1) * load(inside, 1) * scale
+            store(work, 0, middle + 2 * load(ahead[j], 2) * load(inside, 2) * scale)
+            store(work, 1, middle)
+            store(work, 2, gap * (one + 2 * two) * scale + (1 - gap) * own)
+            for lane in range(LANES):
+                if rows[lane] >= 0:
+                    row = np.uintp(rows[lane])
+                    for k in range(3):
+                        found[k, j, row] = work[k, lane]
+            _retreat(later, own, chain, j, work)

@@ -48,9 +48,9 @@ class GenotypeModel(FeatureModel):
 
         if isinstance(self.partition, Families):
             landmarks = zygosity(calls_at(self.partition.markers).read(), self.ploidy)
-            subsets = families = self.partition.assign(landmarks)
+            subsets = self.partition.assign(landmarks)
         else:
-            subsets, families = self.partition.assign(panel.samples), None
+            subsets = self.partition.assign(panel.samples)
         flipped = np.zeros(len(panel.markers), bool)
         flipped[places[places >= 0]] = flips[places >= 0]
         return BoundGenotypes(
@@ -60,7 +60,7 @@ class GenotypeModel(FeatureModel):
             originals=np.arange(len(flipped)),
             factors=set(),
             flipped=flipped,
-            families=families,
+            family_model=isinstance(self.partition, Families),
             panel=panel,
             chromosomes=[
                 BoundChromosome(each, places[each.markers], calls_at(each.markers))

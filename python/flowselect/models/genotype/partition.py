@@ -34,16 +34,16 @@ class Families:
     """Clusters of relatives, known by their calls and gaps at a spread of markers."""
 
     markers: np.ndarray
-    log_frequencies: np.ndarray  # families × (4 · markers): calls 0, 1, 2 and missing
+    scores: np.ndarray  # families × (4 · markers): what calls 0, 1, 2 and a gap add for each
 
     @property
     def count(self) -> int:
-        return len(self.log_frequencies)
+        return len(self.scores)
 
     def assign(self, calls: np.ndarray) -> np.ndarray:
         """The likeliest family of each sample, from its calls at `self.markers`."""
         chunks = np.array_split(calls, 1 + calls.shape[1] // 4096, axis=1)
-        return np.concatenate([(self.log_frequencies @ one_hot(c)).argmax(0) for c in chunks])
+        return np.concatenate([(self.scores @ one_hot(c)).argmax(0) for c in chunks])
 
 
 def one_hot(calls: np.ndarray) -> np.ndarray:

@@ -45,9 +45,10 @@ def _best_partners(
     return partner, best > max(_LINKED, 4 / np.sqrt(sample.shape[0]))
 
 
-def centred(calls: np.ndarray) -> np.ndarray:
-    """Calls less their marker's mean, and zero where missing."""
-    return _centred(np.ascontiguousarray(calls, np.int8))
+def centred(calls: np.ndarray, families: np.ndarray | None = None) -> np.ndarray:
+    """Calls less their marker's mean, or its mean in their family, and zero where missing."""
+    calls = np.ascontiguousarray(calls, np.int8)
+    return _centred(calls) if families is None else _centred_within(calls, families)
 
 
 @fastmath_kernel
@@ -61,6 +62,28 @@ def _centred(calls: np.ndarray) -> np.ndarray:
         for i in range(len(marker)):
             values[j, i] = np.float32(0) if marker[i] == MISSING else np.float32(marker[i]) - mean
     return values
+
+
+@fastmath_kernel
+def _centred_within(calls: np.ndarray, families: np.ndarray) -> np.ndarray:
+    values = np.empty(calls.shape, np.float32)
+    counts = np.empty((families.max() + 1, 2), np.int32)
+    for j, marker in enumerate(calls):
+        counts[:] = 0
+        for i, family in enumerate(families):
+            counts[family, 0] += marker[i] != MISSING
+            counts[family, 1] += max(marker[i], 0)
+        means = (counts[:, 1] / (counts[:, 0] + 1e-9)).astype(np.float32)
+        for i, family in enumerate(families):
+            values[j, i] = np.float32(marker[i] != MISSING) * (marker[i] - means[family])
+    return values
+
+
+def inbreeding(calls: np.ndarray) -> float:
+    """Wright's F of diploid calls: 1 − observed / expected heterozygosity."""
+    seen = np.count_nonzero(calls != MISSING, axis=1)
+    frequencies = np.maximum(calls, 0).sum(1) / np.maximum(2 * seen, 1)
+    return 1 - np.sum(calls == 1) / max(seen @ (2 * frequencies * (1 - frequencies)), 1e-9)
 
 
 def heterozygous(calls: np.ndarray) -> np.ndarray:

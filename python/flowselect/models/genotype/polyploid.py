@@ -17,6 +17,7 @@ from .losses import log_loss
 from .model import GenotypeModel, counted_alleles
 from .partition import Folds
 from .placement import chromosome_layout
+from .structure import Runs
 
 _BANDS = (3, 8, 24)
 _PILOT_MARKERS = 200
@@ -37,9 +38,10 @@ class _Recipe:
 
 def fit(study: Study, options: Options, runner: Runner) -> GenotypeModel:
     panel = cast(Panel, study.features)
-    layout, landmarks = chromosome_layout(panel), spread(len(panel.markers), 1000)
-    sample = zygosity(_coded(panel.calls.read(landmarks), panel.ploidy)[0], panel.ploidy)
-    found = find_families(landmarks, sample, np.random.default_rng([options.seed, 0]))
+    layout = chromosome_layout(panel)
+    runs = Runs.of(layout)
+    sample = zygosity(_coded(panel.calls.read(runs.markers), panel.ploidy)[0], panel.ploidy)
+    found = find_families(runs, sample)
     families = found.assign(sample)
     partitions = {1: 0 * families, found.count: families}
     recipes = [

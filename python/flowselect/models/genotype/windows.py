@@ -9,8 +9,8 @@ from ...core.arrays import spread
 from ...running.room import window_markers
 from .chromosome import CallDistribution, ChromosomeCalls
 
-LONGEST_FLANK = 2048  # markers
-_SHORTER_FLANKS = (32, 64, 128, 256, 512, 1024)
+SHORTEST_FLANK, LONGEST_FLANK = 32, 2048  # markers
+_SHORTER_FLANKS = (SHORTEST_FLANK, 64, 128, 256, 512, 1024)
 _PROBES = 64
 _WORTH_A_TRIAL = 16 * _PROBES  # samples; on fewer, the longest flanks cost less than the trial
 _SAME_CHANCE = 1e-3  # root mean square over samples, at the marker where it is largest

@@ -25,6 +25,16 @@ class Outcome:
         """With its baseline fitted at this linear predictor."""
         raise NotImplementedError
 
+    def largest_ratio(self) -> float:
+        """Of the polygenic variance to the noise's. Cases and events are noisy however heritable
+        their risk is: a liability explains about the share I of their variance, where I is a row's
+        mean information (Dempster and Lerner 1950). A larger ratio would fit that noise."""
+        if self.normal:
+            return np.inf
+        none = np.zeros(len(self.values))
+        information = float(self.likelihood(none)(none)[2].mean())
+        return information / max(1 - information, 1e-4)
+
     def likeliest(self, predictor_of: Callable[["Outcome"], np.ndarray]) -> "Outcome":
         """Itself, or the same data under another likelihood that fits them better."""
         return self

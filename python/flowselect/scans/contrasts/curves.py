@@ -1,7 +1,6 @@
 """A column's contrasts: a straight line, curves, and its products with other columns."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -11,10 +10,9 @@ from ...inference.misfit import Probes, model_checks
 from ...inference.multiplicity import simes
 from ...models.bound import BoundModel
 from ...responses.base import Response
-from ...responses.basis import BOUND, CosineBasis
 from ...responses.design import Design
-from ...responses.scope import Shortlist
-from ...responses.terms import WIDEST_FOR_PRODUCTS, CurvedTerms
+from ...responses.tables.basis import BOUND, CosineBasis
+from ...responses.tables.terms import WIDEST_FOR_PRODUCTS, CurvedTerms
 from ...samplers.blocks import Block
 from ...samplers.candidates import Candidates
 from ..base import Findings
@@ -32,7 +30,6 @@ class Curves:
     partner_squares: np.ndarray
     partner_features: np.ndarray
     probes: Probes  # the partners and their squares, centred, on the checked rows
-    screens: ClassVar[bool] = False
 
     @classmethod
     def of(cls, bound: BoundModel, rows: np.ndarray) -> "Curves":
@@ -52,9 +49,6 @@ class Curves:
         values = bound.values()
         lines = self.design.matrix(values if len(rows) == len(values) else values[rows])
         return CurvedTerms.of(lines, self.design.features, self.basis)
-
-    def shortlists(self, *_: object) -> list[Shortlist]:
-        return []
 
     def notes(self, bound: BoundModel) -> list[str]:
         note = (
@@ -76,7 +70,7 @@ class Curves:
         columns, values = self._encoded(table, rows)
         outside = labels[self.partner_features] != block.label
         partners = self.partners[:, rows], self.partner_squares[:, rows], outside
-        residuals = response.residuals(block.label)
+        residuals = response.residuals(block.label, block.columns)
         tests = [
             column_test(
                 candidates,

@@ -1,42 +1,35 @@
-"""A marker's contrasts: its dosage and, in an outbred panel, whether it is heterozygous."""
+"""A marker's contrasts: its dosage, its heterozygosity in an outbred panel, and its dosage within
+each family in a panel of several."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import spread
 from ...core.study import MISSING
 from ...inference.distilled_calls import call_test
 from ...inference.misfit import Probes, model_checks
 from ...inference.multiplicity import cauchy
 from ...models.genotype.bound import BoundGenotypes
 from ...models.genotype.placement import centred, heterozygous
-from ...responses.base import Response
-from ...responses.terms import Terms
-from ...running.room import KINSHIP_COLUMNS
-from ...running.runner import Runner
+from ...responses.base import Residuals, Response
 from ...samplers.blocks import Block
 from ..base import Findings
 from ..evidence import by_trait, joined
-from .screening import Shortlist, shortlists, stretch_length
 
 _MARKERS_AT_ONCE = 64
 _CHECKED_ROWS = 8000  # enough to show any misfit that is large enough to matter
-_OUTBRED = 0.15  # above this share of heterozygotes, dominance is worth a test
 _HETEROZYGOUS = np.array([0, 1, 0], np.float32)
-_WEIGHTS = np.array([0.9, 0.1])  # of the tests of dosage and of dominance
+_DOMINANCE_WEIGHT, _FAMILY_WEIGHT = 0.11, 0.4  # beside 1 for the dosage
 
 
 @dataclass
 class Dosage:
     dominance: bool
-    screens: bool
+    families: np.ndarray | None  # each row's number
 
     @classmethod
     def of(cls, bound: BoundGenotypes, rows: np.ndarray) -> "Dosage":
-        sample = bound.read(spread(len(bound.columns), 200))
-        outbred = (sample == 1).sum() > _OUTBRED * (sample != MISSING).sum()
-        return cls(bool(outbred and bound.panel.ploidy == 2), stretch_length(bound) > 1)
+        return cls(bound.outbred, bound.dosages(rows).families)
 
     def check(self, block: Block, labels: np.ndarray) -> Findings:
         rows = slice(None, None, -(-block.flanks.shape[1] // _CHECKED_ROWS))
@@ -47,39 +40,37 @@ class Dosage:
         checks["informative"] *= block.flanks.shape[1] / near.shape[1]
         return checks
 
-    def terms(self, bound: BoundGenotypes, rows: np.ndarray) -> Terms:
-        if self.screens:
-            markers = spread(len(bound.columns), KINSHIP_COLUMNS)
-            return Shortlist.of(bound, markers, False).terms(rows)
-        return Shortlist.of(bound, bound.columns, self.dominance).terms(rows)
-
-    def shortlists(
-        self, bound: BoundGenotypes, rows: np.ndarray, residuals: np.ndarray, runner: Runner
-    ) -> list[Shortlist]:
-        return shortlists(bound, rows, residuals, self.dominance, runner)
-
     def notes(self, bound: BoundGenotypes) -> list[str]:
-        note = (
-            "To fit in memory, the response model looked for other effects at the best of every "
-            f"{stretch_length(bound):,} markers. Every marker was tested."
-        )
-        mixed = (
-            "Some lines fit no single family, so the test allows more for relatives than the "
-            "traits call for. If you know the families, pass them in `covariates`."
-        )
-        return [note] * self.screens + [mixed] * bound.has_mixed_families
+        return []
 
     def test(self, block: Block, labels: np.ndarray, response: Response) -> Findings:
-        residuals, found = response.residuals(block.label), []
+        rows, found = response.rows, []
+        both = response.residuals(block.label, block.columns), response.leftovers(block.label)
+        own = self if self.families is None else replace(self, families=self.families[rows])
         for calls, probabilities in _pieces(block):
-            if len(response.rows) < calls.shape[1]:
-                calls, probabilities = calls[:, response.rows], probabilities[..., response.rows]
-            dosages = np.arange(probabilities.shape[1], dtype=np.float32)
-            found.append(call_test(calls, probabilities, dosages, residuals))
-            if self.dominance:
-                other = call_test(calls, probabilities, _HETEROZYGOUS, residuals)["p"]
-                found[-1]["p"] = cauchy(np.stack([found[-1]["p"], other], -1), _WEIGHTS)
+            if len(rows) < calls.shape[1]:
+                calls, probabilities = calls[:, rows], probabilities[..., rows]
+            found.append(own.tests(calls, probabilities, *both))
         return by_trait(joined(found), response.traits)
+
+    def tests(
+        self,
+        calls: np.ndarray,
+        probabilities: np.ndarray,
+        residuals: Residuals,
+        leftovers: Residuals | None = None,
+    ) -> Findings:
+        """Outcomes × markers. The contrasts are combined by the Cauchy rule."""
+        dosages = np.arange(probabilities.shape[1], dtype=np.float32)
+        found = call_test(calls, probabilities, dosages, residuals, leftovers, self.families)
+        tests = {1.0: found["p"]}
+        if self.dominance:
+            tests[_DOMINANCE_WEIGHT] = call_test(calls, probabilities, _HETEROZYGOUS, residuals)[
+                "p"
+            ]
+        if self.families is not None:
+            tests[_FAMILY_WEIGHT] = found.pop("by_family")
+        return found | {"p": cauchy(np.stack(list(tests.values()), -1), np.array(list(tests)))}
 
 
 def _pieces(block: Block) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -27,8 +27,8 @@ class _Start:
         if self._regressions is None:  # before Python 3.12, `cached_property` locks out all threads
             assert self.rows is not None
             slopes = self.covariance @ self.rows
-            lengths = self.gram.diagonal - np.einsum("kj,kj->j", slopes, self.rows)
-            self._regressions = slopes.astype(self.gram.space.loadings.dtype, copy=False), lengths
+            xPx = self.gram.diagonal - np.einsum("kj,kj->j", slopes, self.rows)
+            self._regressions = slopes.astype(self.gram.space.loadings.dtype, copy=False), xPx
         return self._regressions
 
     def row(self, term: int) -> np.ndarray:
@@ -61,13 +61,13 @@ class Posterior:
         count, dtype = len(start.terms), start.gram.space.loadings.dtype
         room = max(_FEWEST_STEPS, count // 2)
         self._start, self._steps, self.variances = start, 0, start.covariance.diagonal()
-        self._taken = np.zeros(len(start.gram.space.squares))  # from the lengths, by all steps
+        self._taken = np.zeros(len(start.gram.space.squares))  # from the xPx, by all steps
         self._slots = np.arange(count)  # each effect's column in `changes`; step i's is count + i
         self._scales, self._changes = np.empty(room), np.empty((room, count + room))
         self._lefts = np.empty((room, len(start.gram.space.squares)), dtype)
 
     @property
-    def lengths(self) -> np.ndarray:
+    def xPx(self) -> np.ndarray:
         """x'Px for every term."""
         return self._start.regressions[1] - self._taken
 
@@ -98,7 +98,7 @@ class Posterior:
         self.terms = np.append(self.terms, term)
         self.precisions = np.append(self.precisions, precision)
         self.variances = np.append(self.variances, 0)
-        self._step(1 / (self.lengths[term] + precision), change, left)
+        self._step(1 / (self.xPx[term] + precision), change, left)
         return change, left
 
     def remove(self, place: int) -> tuple[np.ndarray, np.ndarray]:
@@ -141,4 +141,4 @@ class Posterior:
         slopes = weights.astype(self._lefts.dtype) @ self._lefts
         slopes[: len(old)] += self._start.regressions[0][old]
         known = self.terms, self.precisions, self.covariance
-        self._begin(_Start(self._start.gram, *known, _regressions=(slopes, self.lengths)))
+        self._begin(_Start(self._start.gram, *known, _regressions=(slopes, self.xPx)))

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..running.kernels import kernel
+from ...running.kernels import kernel
+from ..kinship import Kinship
 from .basis import CosineBasis
-from .kinship import Kinship
 from .products import Screen, without_products
 
 _MOST_CURVES = 2**15  # in all; a wide table has fewer for each column, but at least three

@@ -7,28 +7,28 @@ The prior odds of a term follow from how many of its kind have effects already, 
 model suit traits with one cause and with hundreds.
 """
 
-from collections.abc import Callable
 from copy import copy
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 from scipy.special import betaln, expit
 
+from ..kinship import RATIOS
+from ..mixed import climb
 from .posterior import Posterior
 from .space import Space, WeightedGram
 
 _PRIOR_EFFECTS = 0.5  # Jeffreys's beta prior on the share of terms with an effect
-_SLAB_PRICE = 1.0  # nats for fitting each slab's variance, as Akaike prices a parameter
+_SLAB_PENALTY = 1.0  # nats for fitting each slab's variance, as in Akaike's criterion
 _LEAST_PROBABILITY = 0.2  # a less likely effect is not worth the fit that leaves it out
 _LEAST_FOR_A_STAND_IN = 0.8  # or every fork would take in the terms that just fell short
 _MOST_SWEEPS = 6
 _ROWS_AT_ONCE = 12
-_RATIOS = np.r_[0, np.geomspace(1e-3, 1e4, 57)]
 
 
 class Effects:
-    """With P the inverse covariance of the response under the model so far, `lengths` holds x'Px
-    and `products` holds x'Py for every term x. Arrays are replaced and never changed, so forks
+    """With P the inverse covariance of the response under the model so far, `xPx` holds x'Px
+    and `xPy` holds x'Py for every term x. Arrays are replaced and never changed, so forks
     share them."""
 
     def __init__(
@@ -49,12 +49,12 @@ class Effects:
         )
         precisions = np.empty(0) if precisions is None else precisions
         self.posterior = Posterior(self.gram, used, precisions, rows)
-        weighted = space.kinship.weighted(response[None], ratio)
-        products = space.terms.inner(weighted)[0].astype(float)
-        self.means = self._settled_at = self.covariance @ products[used]
-        self.products = products - self.means @ rows
+        weighted = space.weighted(response[None], ratio)
+        xPy = space.terms.inner(weighted)[0].astype(float)
+        self.means = self._settled_at = self.covariance @ xPy[used]
+        self.xPy = xPy - self.means @ rows
         total = float(weighted[0].astype(float) @ response)
-        self.squares, self._least = total - self.means @ products[used], 1e-6 * total + 1e-30
+        self.yPy, self._least = total - self.means @ xPy[used], 1e-6 * total + 1e-30
 
     @property
     def terms(self) -> list[int]:
@@ -69,22 +69,27 @@ class Effects:
         return self.posterior.covariance
 
     @property
-    def lengths(self) -> np.ndarray:
-        return self.posterior.lengths
+    def xPx(self) -> np.ndarray:
+        return self.posterior.xPx
 
     @property
     def noise(self) -> float:
-        return max(self.squares, self._least) / self.space.kinship.freedom
+        return max(self.yPy, self._least) / self.space.kinship.df
 
     def fitted(self, means: np.ndarray | None = None) -> np.ndarray:
         terms, means = self.posterior.terms, self.means if means is None else means
         return self.space.kinship.adjusted(self.space.terms.combination(terms, means))
 
+    def P(self, y: np.ndarray) -> np.ndarray:
+        """What the same terms leave of another response."""
+        xWy = self.space.terms.inner(self.space.weighted(y[None], self.ratio))[0, self.terms]
+        return self.space.weighted((y - self.fitted(self.covariance @ xWy))[None], self.ratio)[0]
+
     def settle(self, assumed: float = 0) -> "Effects":
         """Add effects while any is likely, were `assumed` more lines known to have one. An effect
         that others have moved is placed afresh."""
         for _ in range(_MOST_SWEEPS):
-            while 2 * len(self.means) < self.space.kinship.freedom and self._enter(assumed):
+            while 2 * len(self.means) < self.space.kinship.df and self._enter(assumed):
                 pass
             errors = np.sqrt(np.maximum(self.posterior.variances, 0) * self.noise)
             moved = np.abs(self.means - self._settled_at) > 0.5 * errors + 0.1 * np.abs(self.means)
@@ -107,95 +112,80 @@ class Effects:
     def at(self, ratio: float) -> "Effects":
         """The same effects at another polygenic ratio, shrunk by their evidence as it is now."""
         terms, variances = self.posterior.terms, self.posterior.variances
-        lengths = np.maximum(1 / variances - self.precisions, self.space.least[terms])
-        explained = (self.means / variances) ** 2 / lengths
-        squares = self.squares + self.means**2 / variances
-        kept = self._kept(explained, squares, self.prices(own=1)[terms])
-        precisions = (lengths * (1 - kept))[kept > 0] / kept[kept > 0]
+        xPx = np.maximum(1 / variances - self.precisions, self.space.least[terms])
+        explained = (self.means / variances) ** 2 / xPx
+        yPy = self.yPy + self.means**2 / variances
+        kept = self._kept(explained, yPy, self.log_prior_odds(own=1)[terms])
+        precisions = (xPx * (1 - kept))[kept > 0] / kept[kept > 0]
         return Effects(self.space, self.response, ratio, terms[kept > 0].tolist(), precisions)
 
     def best_ratio(self) -> tuple[float, float]:
         """By restricted maximum likelihood, and the log evidence for the whole model there."""
         kinship, terms = self.space.kinship, self.terms
-        X = self.space.loadings[:, terms].T.astype(float)
-        y, total = kinship.rotated(self.response), float(np.sum(self.response.astype(float) ** 2))
+        X, y = self.space.loadings[:, terms].T.astype(float), kinship.eigenvectors @ self.response
+        total = float(np.sum(self.response.astype(float) ** 2))
         gram = self.space.gram(terms)[:, terms] + np.diag(self.precisions)
-        products = np.linalg.solve(self.covariance, self.means) + (X * self.gram.absorbed) @ y
-        gaps, rest = np.zeros(len(kinship.gaps), y.dtype), 0.0
-        along = kinship.whole.along(kinship.padded(self.response)) if gaps.size else y
-
-        def lost(ratio: float) -> tuple[np.ndarray, np.ndarray]:
-            """What the effects and the response lose to the gaps."""
-            own = kinship.lost(gaps, along, ratio)
-            return self.space.lost(ratio, terms).astype(float), own.astype(float)
-
-        products += np.matmul(*lost(self.ratio))
+        xy = np.linalg.solve(self.covariance, self.means) + (X * self.gram.absorbed) @ y
+        rest = 0.0
         # The ratio may act on a few directions only. The others are then integrated out.
-        if len(terms) > len(y) + 1 and not gaps.size:
-            turn = np.linalg.qr(np.column_stack([X, products]))[0]
+        if len(terms) > len(y) + 1:
+            turn = np.linalg.qr(np.column_stack([X, xy]))[0]
             few = np.linalg.inv(turn.T @ np.linalg.solve(gram, turn))
             rest = np.linalg.slogdet(gram)[1] - np.linalg.slogdet(few)[1]
-            gram, X, products = few, turn.T @ X, turn.T @ products
+            gram, X, xy = few, turn.T @ X, turn.T @ xy
 
         @cache
-        def evidence(place: int, with_gaps: bool) -> float:
-            ratio = _RATIOS[place]
-            absorbed = ratio * kinship.sizes / (1 + ratio * kinship.sizes)
-            matrix, vector = gram - (X * absorbed) @ X.T, products - (X * absorbed) @ y
-            left, size = total - absorbed @ y**2, kinship.whole.log_determinant(ratio)
-            if with_gaps:
-                (theirs, own), size = lost(ratio), kinship.log_determinant(ratio)
-                matrix, vector = matrix - theirs @ theirs.T, vector - theirs @ own
-                left -= own @ own
-            left -= vector @ np.linalg.solve(matrix, vector)
-            size += np.linalg.slogdet(matrix)[1] + rest
-            return -0.5 * (kinship.freedom * np.log(max(left, self._least)) + size)
+        def evidence(place: int) -> float:
+            absorbed = kinship.absorbed(RATIOS[place])
+            matrix, vector = gram - (X * absorbed) @ X.T, xy - (X * absorbed) @ y
+            yPy = total - absorbed @ y**2 - vector @ np.linalg.solve(matrix, vector)
+            size = np.log1p(RATIOS[place] * kinship.eigenvalues).sum() + rest
+            size += np.linalg.slogdet(matrix)[1]
+            return -0.5 * (kinship.df * np.log(max(yPy, self._least)) + size)
 
-        exact = partial(evidence, with_gaps=gaps.size > 0)
-        rough = max(range(0, len(_RATIOS), 4), key=partial(evidence, with_gaps=False))
-        best = _climb(exact, rough, len(_RATIOS))
+        best = climb(evidence, max(range(0, len(RATIOS), 4), key=evidence), len(RATIOS))
         used = np.bincount(self.space.terms.curved[terms], minlength=2)
         prior = betaln(used + _PRIOR_EFFECTS, self.space.by_shape - used + 1).sum()
-        prior += 0.5 * np.log(self.precisions).sum() - _SLAB_PRICE * len(terms)
-        return float(_RATIOS[best]), float(exact(best) + prior)
+        prior += 0.5 * np.log(self.precisions).sum() - _SLAB_PENALTY * len(terms)
+        return float(RATIOS[best]), float(evidence(best) + prior)
 
-    def prices(self, own: int = 0, assumed: float = 0) -> np.ndarray:
-        """Each term's log odds against an effect: those of its shape, or if they are better, those
-        of its feature. `own` is 1 for terms that are counted among the effects themselves."""
+    def log_prior_odds(self, own: int = 0, assumed: float = 0) -> np.ndarray:
+        """Of an effect for each term: those of its shape, or if they are better, those of its
+        feature. `own` is 1 for terms that are counted among the effects themselves."""
         terms, used, by_feature = self.space.terms, self.posterior.terms, self.space.by_feature
 
-        def price(kinds: np.ndarray, counts: np.ndarray, prior: float | np.ndarray) -> np.ndarray:
+        def odds(kinds: np.ndarray, counts: np.ndarray, prior: float | np.ndarray) -> np.ndarray:
             found = np.maximum(np.bincount(kinds[used], minlength=len(counts)) - own, 0)
-            odds = (found + prior) / np.maximum(counts - found, 1)
-            return _SLAB_PRICE - np.log(np.clip(odds, 1e-300, 1))
+            shares = (found + prior) / np.maximum(counts - found, 1)
+            return np.log(np.clip(shares, 1e-300, 1)) - _SLAB_PENALTY
 
-        prior = np.array([assumed, 0]) + _PRIOR_EFFECTS
-        by_shape = price(terms.curved, self.space.by_shape, prior)
-        prices = np.where(terms.curved, by_shape[1], by_shape[0])
-        # Two terms of one feature, dosage and dominance, say nothing of each other's odds.
+        by_shape = odds(terms.curved, self.space.by_shape, np.array([assumed, 0]) + _PRIOR_EFFECTS)
+        found = np.where(terms.curved, by_shape[1], by_shape[0])
         if (many := by_feature > 2).any():
-            within = np.where(many, price(terms.features, by_feature, 0), np.inf)
-            prices = np.minimum(prices, within.take(terms.features))
-        return prices
+            within = np.where(many, odds(terms.features, by_feature, 0), -np.inf)
+            found = np.maximum(found, within.take(terms.features))
+        return found
 
-    def _kept(self, explained: np.ndarray, squares: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    def _kept(
+        self, explained: np.ndarray, yPy: np.ndarray, log_prior_odds: np.ndarray
+    ) -> np.ndarray:
         """The share of a least-squares effect that is kept, which is none if it is unlikely."""
-        freedom = self.space.kinship.freedom
-        left = np.maximum(squares - explained, self._least)
-        chi_squared = np.maximum(explained * (freedom - 1) / left, 1)
-        gain = freedom * np.log(np.maximum(squares, self._least) / left) - 1 - np.log(chi_squared)
-        probability = expit(0.5 * gain - prices)
+        df = self.space.kinship.df
+        left = np.maximum(yPy - explained, self._least)
+        chi_squared = np.maximum(explained * (df - 1) / left, 1)
+        gain = df * np.log(np.maximum(yPy, self._least) / left) - 1 - np.log(chi_squared)
+        probability = expit(0.5 * gain + log_prior_odds)
         return probability * (1 - 1 / chi_squared) * (probability >= self.least_probability)
 
     def _enter(self, assumed: float) -> bool:
-        lengths = self.lengths
-        usable = self.allowed & (lengths > self.space.least)
+        xPx = self.xPx
+        usable = self.allowed & (xPx > self.space.least)
         usable[self.posterior.terms] = False
-        explained = usable * self.products**2 / np.maximum(lengths, self.space.least)
-        prices = self.prices(assumed=assumed)
-        scores = np.where(usable, explained / self.noise - 2 * prices, -np.inf)
+        explained = usable * self.xPy**2 / np.maximum(xPx, self.space.least)
+        log_prior_odds = self.log_prior_odds(assumed=assumed)
+        scores = np.where(usable, explained / self.noise + 2 * log_prior_odds, -np.inf)
         term = int(scores.argmax())
-        kept = float(self._kept(explained[term], np.asarray(self.squares), prices[term]))
+        kept = float(self._kept(explained[term], np.asarray(self.yPy), log_prior_odds[term]))
         if kept <= 0:
             return False
         if term not in self.gram.fetched:  # a few rows cost little more than one
@@ -205,29 +195,21 @@ class Effects:
             self.gram.fetch(
                 sorted({term, *best[scores[best] > 0].tolist()} - self.gram.fetched.keys())
             )
-        self._add(term, lengths[term] * (1 - kept) / kept)
+        self._add(term, xPx[term] * (1 - kept) / kept)
         return True
 
     def _add(self, term: int, precision: float) -> None:
-        mean = self.products[term] / (self.lengths[term] + precision)
+        mean = self.xPy[term] / (self.xPx[term] + precision)
         change, left = self.posterior.add(term, precision)
-        self.squares -= self.products[term] * mean
-        self.products = self.products - left * mean
+        self.yPy -= self.xPy[term] * mean
+        self.xPy = self.xPy - left * mean
         self.means = np.append(self.means, 0) + change * mean
         self._settled_at = np.append(self._settled_at, mean)
 
     def _remove(self, place: int) -> None:
         mean, others = self.means[place], np.arange(len(self.means)) != place
-        self.squares += mean**2 / self.posterior.variances[place]
+        self.yPy += mean**2 / self.posterior.variances[place]
         change, left = self.posterior.remove(place)
-        self.products = self.products + left * mean
+        self.xPy = self.xPy + left * mean
         self.means = (self.means - change * mean)[others]
         self._settled_at = self._settled_at[others]
-
-
-def _climb(height: Callable[[int], float], place: int, count: int) -> int:
-    """The nearest peak among the places below `count`."""
-    for step in (1, -1):
-        while 0 <= place + step < count and height(place + step) > height(place):
-            place += step
-    return place

@@ -1,13 +1,10 @@
 """The terms and the kinship on one set of rows. All traits modelled on those rows share it."""
 
-from copy import copy
-
 import numpy as np
 
-from ..core.arrays import spread
-from ..running.room import KINSHIP_COLUMNS
-from .gaps import GappedKinship, GappedTerms
-from .kinship import Kinship
+from ...core.arrays import spread
+from ...running.room import KINSHIP_COLUMNS
+from ..kinship import Kinship, Weights
 from .terms import Terms
 
 _CACHED_CELLS = 2**26
@@ -21,23 +18,8 @@ class Space:
         some = lines[spread(len(lines), KINSHIP_COLUMNS)]
         self.spans_all = len(some) == len(lines)
         self.kinship = Kinship.of(terms.columns(some), terms.features[some], fixed)
-        self._hold(terms)
-
-    def with_terms(self, terms: Terms, out_of: int) -> "Space":
-        """The same kinship, and features that are the best of so many."""
-        space = copy(self)
-        space.spans_all = False
-        space._hold(terms)
-        space.by_shape *= out_of / max(int(np.sum(~terms.curved)), 1)
-        return space
-
-    def without_terms(self) -> "Space":
-        none = np.empty(0, int)
-        return self.with_terms(Terms(self.terms.columns(none), none, none > 0), 0)
-
-    def _hold(self, terms: Terms) -> None:
         self.terms = terms
-        self.loadings = terms.inner(self.kinship.axes)  # axes × terms
+        self.loadings = terms.inner(self.kinship.eigenvectors)  # eigenvectors × terms
         self._on_fixed = terms.inner(self.kinship.fixed)
         self.squares = terms.squares - (self._on_fixed.astype(float) ** 2).sum(0)
         # A term with less than this left of it is lost in rounding.
@@ -46,7 +28,7 @@ class Space:
         self.by_shape = np.bincount(terms.curved, usable, 2).astype(float)
         self.by_feature = np.bincount(terms.features, usable)
         self._rows: dict[int, np.ndarray] = {}
-        self.diagonals: dict[float, np.ndarray] = {}  # of X'WX, by ratio
+        self._diagonals: dict[float, np.ndarray] = {}
 
     def gram(self, terms: list[int]) -> np.ndarray:
         """Some terms' inner products with all terms. Kept, as fits mostly ask for the same."""
@@ -66,39 +48,17 @@ class Space:
             rows -= (self.loadings[:, terms].T * absorbed) @ self.loadings
         return rows
 
+    def weighted(self, vectors: np.ndarray, ratio: float) -> np.ndarray:
+        """Wv for each vector."""
+        return Weights(self.kinship, ratio)(self.kinship.columns(vectors))
+
     def diagonal(self, ratio: float) -> np.ndarray:
-        if ratio not in self.diagonals:
-            absorbed, lost = self.kinship.absorbed(ratio), self.lost(ratio)
+        """Of X'WX."""
+        if ratio not in self._diagonals:
+            absorbed = self.kinship.absorbed(ratio)
             taken = np.einsum("k,kj,kj->j", absorbed, self.loadings, self.loadings)
-            self.diagonals[ratio] = self.squares - taken - np.einsum("jm,jm->j", lost, lost)
-        return self.diagonals[ratio]
-
-    def lost(self, ratio: float, terms: list[int] | slice = slice(None)) -> np.ndarray:
-        """Terms × gaps: see `Kinship.lost`."""
-        return np.empty((len(self.squares[terms]), 0), self.loadings.dtype)
-
-
-class GappedSpace(Space):
-    """The same terms and kinship, for a trait that was measured on some of the rows."""
-
-    def __init__(self, whole: Space, rows: np.ndarray) -> None:
-        vars(self).update(vars(whole))
-        self._whole, self.kinship, self.diagonals = whole, GappedKinship(whole.kinship, rows), {}
-        self.terms = GappedTerms(whole.terms, self.kinship)
-
-    def gram(self, terms: list[int]) -> np.ndarray:
-        """On all rows."""
-        return self._whole.gram(terms)
-
-    def weighted_gram(self, terms: list[int], ratio: float) -> np.ndarray:
-        if not terms:
-            return self.gram(terms)
-        return self.terms.inner(self.kinship.weighted(self.terms.columns(np.array(terms)), ratio))
-
-    def lost(self, ratio: float, terms: list[int] | slice = slice(None)) -> np.ndarray:
-        along = np.vstack([self._on_fixed[:, terms], self.loadings[:, terms]]).T
-        at_gaps = self.terms.matrix[terms].take(self.kinship.gaps, axis=1)
-        return self.kinship.lost(at_gaps, along, ratio)
+            self._diagonals[ratio] = self.squares - taken
+        return self._diagonals[ratio]
 
 
 class WeightedGram:

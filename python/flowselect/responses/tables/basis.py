@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..running.lookup import count_below
+from ...running.lookup import count_below
 
 BOUND = 3.0  # standardised columns are clipped here, so that one outlier cannot be a product
 _QUANTILES = 512
