@@ -34,6 +34,11 @@
 #' @param covariates What to condition on and not test, such as family or sex: a vector, a table, a
 #'   path, or names of markers, or of columns of `pheno` or `colData(geno)`. Give categories as
 #'   factors or text.
+#' @param environment The column of `pheno` with each record's trial, site or year, or those values.
+#'   `pheno` may then have any number of rows for a sample, and loci whose effects depend on the
+#'   environment are found too.
+#' @param weights Each row's precision: a column of `pheno`, or a value for each of its rows.
+#'   Without them, the noise is learnt where a covariate or the number of records shows it.
 #' @param genes A GFF3 or GTF file, plain or gzipped; a `GRanges`; or a table with `gene`,
 #'   `chromosome`, `start` and `end`, or its path. Each signal then lists the genes in its interval.
 #' @param model The feature model: `"auto"` (the best on held-out rows), `"flow"`, `"hmm"`,
@@ -90,10 +95,10 @@
 #' @export
 select <- function(geno, pheno = NULL, fdr = 0.1, ..., trait = NULL, response = "auto",
                    correction = "BH", markers = NULL, groups = NULL, resolution = "auto",
-                   covariates = NULL, genes = NULL, model = "auto", sampler = "auto",
-                   n_samples = NULL, test = "auto", predictor = "auto", preset = NULL, seed = 0,
-                   device = "auto", progress = NULL, client = NULL, checkpoint = NULL, assay = NULL,
-                   separate_process = NULL) {
+                   covariates = NULL, environment = NULL, weights = NULL, genes = NULL,
+                   model = "auto", sampler = "auto", n_samples = NULL, test = "auto",
+                   predictor = "auto", preset = NULL, seed = 0, device = "auto", progress = NULL,
+                   client = NULL, checkpoint = NULL, assay = NULL, separate_process = NULL) {
   if (has_python_names(...)) {
     return(with_r_names(select, parent.frame()))
   }
@@ -105,7 +110,10 @@ select <- function(geno, pheno = NULL, fdr = 0.1, ..., trait = NULL, response = 
     device = device, client = client, checkpoint = checkpoint
   ))
   options$genes <- pack_genes(genes)
-  study <- pack_study(geno, pheno, trait, markers, groups, covariates, assay, response)
+  study <- pack_study(
+    geno, pheno, trait, markers, groups, covariates, assay, response,
+    by_row = list(environment = environment, weights = weights)
+  )
   value <- call_python("select", c(study$arguments, options), progress, separate_process)
   new_result(value, study$notes)
 }

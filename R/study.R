@@ -1,7 +1,7 @@
 # The data arguments that select(), fit_features(), calibrate() and compare_knockoff() share.
 # Returns `arguments` for Python, `notes` for the user, and the `features`' names, where known.
 pack_study <- function(geno, pheno = NULL, trait = NULL, markers = NULL, groups = NULL,
-                       covariates = NULL, assay = NULL, response = NULL) {
+                       covariates = NULL, assay = NULL, response = NULL, by_row = list()) {
   source <- as_source(geno, assay)
   features <- named_features(source$features, markers %||% source$markers)
   if (is.null(trait) && is_column_names(pheno, source)) {
@@ -23,7 +23,8 @@ pack_study <- function(geno, pheno = NULL, trait = NULL, markers = NULL, groups 
     groups = pack_by_feature(groups, "groups"),
     covariates = pack_covariates(covariates, source, pheno)
   )
-  arguments <- Filter(Negate(is.null), arguments)
+  by_row <- Map(pack_by_row, by_row, names(by_row), MoreArgs = list(source, pheno))
+  arguments <- Filter(Negate(is.null), c(arguments, by_row))
   list(arguments = arguments, notes = source$notes, features = colnames(features))
 }
 
@@ -58,6 +59,14 @@ pack_covariates <- function(x, source, pheno) {
   # A design matrix has row numbers for names.
   if (is.matrix(x) && only_counts_rows(rownames(x), samples)) rownames(x) <- NULL
   if (is_bare_text(x) && length(x) > 1) plain_text(x) else pack_data(x, "covariates", samples)
+}
+
+# A column's name, or a value for each row of the traits.
+pack_by_row <- function(x, argument, source, pheno) {
+  if (is_string(x) && is_column_names(x, source) && !x %in% colnames(pheno)) {
+    x <- annotation(source, x, argument)
+  }
+  pack_data(x, argument, rownames(source$features))
 }
 
 is_bare_text <- function(x) is.vector(x, "character") && is.null(names(x))

@@ -31,7 +31,8 @@ the last two bring their own traits, and their families as the default covariate
 such as \code{Gm01_3321482_T_C}.}
 
 \item{covariates}{What to condition on and not test, such as family or sex: a vector, a table, a
-path, or names of columns of \code{pheno} or \code{colData(geno)}. Give categories as factors or text.}
+path, or names of markers, or of columns of \code{pheno} or \code{colData(geno)}. Give categories as
+factors or text.}
 
 \item{device}{Where torch runs: \code{"auto"}, \code{"cpu"}, \code{"cuda"} or \code{"mps"}.}
 

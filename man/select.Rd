@@ -17,6 +17,8 @@ select(
   groups = NULL,
   resolution = "auto",
   covariates = NULL,
+  environment = NULL,
+  weights = NULL,
   genes = NULL,
   model = "auto",
   sampler = "auto",
@@ -45,6 +47,8 @@ flowselect(
   groups = NULL,
   resolution = "auto",
   covariates = NULL,
+  environment = NULL,
+  weights = NULL,
   genes = NULL,
   model = "auto",
   sampler = "auto",
@@ -96,6 +100,13 @@ width in base pairs, or several of these.}
 \item{covariates}{What to condition on and not test, such as family or sex: a vector, a table, a
 path, or names of markers, or of columns of \code{pheno} or \code{colData(geno)}. Give categories as
 factors or text.}
+
+\item{environment}{The column of \code{pheno} with each record's trial, site or year, or those values.
+\code{pheno} may then have any number of rows for a sample, and loci whose effects depend on the
+environment are found too.}
+
+\item{weights}{Each row's precision: a column of \code{pheno}, or a value for each of its rows.
+Without them, the noise is learnt where a covariate or the number of records shows it.}
 
 \item{genes}{A GFF3 or GTF file, plain or gzipped; a \code{GRanges}; or a table with \code{gene},
 \code{chromosome}, \code{start} and \code{end}, or its path. Each signal then lists the genes in its interval.}

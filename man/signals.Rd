@@ -20,13 +20,16 @@ A data frame.
 
 \code{signals()} has one row per signal, strongest first within each \code{trait}:
 \itemize{
-\item \code{name} (its lead's), \code{p_value} and \code{q_value}.
+\item \code{name} (its lead's), \code{p_value}, and \code{q_value}: the least \code{fdr} that would report it.
 \item \code{chromosome}, \code{start} and \code{end}: the interval that holds the cause, whether or not it was
 typed. \code{NA} for features that are not genotypes.
 \item \code{features}: a list of the fewest features that hold the cause with 95\% probability if it was
 measured, best first. \code{lead} is the first, and \code{probability} is the lead's.
 \item \code{effect}, \code{standard_error} and \code{variance_explained}: of the lead, given the other signals, in
 the trait's units per counted allele. Effects of selected leads run high.
+\item \code{dominance} and \code{dominance_error}: the heterozygote's departure from the midpoint.
+\code{variance_explained} counts it.
+\item \code{family_p_value}: that the effect is the same in every family in which the lead segregates.
 \item \code{position}, \code{counted_allele} and its \code{frequency}: the lead's.
 \item \code{genes}: a list of those in the interval, nearest to the lead first, if \code{genes} was given.
 }
@@ -36,7 +39,8 @@ the trait's units per counted allele. Effects of selected leads run high.
 look-ups, and carries no promise about false discoveries.
 
 \code{family_effects()} has, for a panel of families, one row per signal and \code{family}: \code{samples},
-\code{effect} and \code{standard_error}.
+\code{effect} and \code{standard_error}. A family that you did not name goes by one of its members, and
+its \code{label} is what their IDs share.
 }
 \description{
 A signal is one distinct cause. Over a trait's signals, the expected share that hold no cause is

@@ -30,6 +30,8 @@ def select(
     groups: Any = None,
     resolution: Any = "auto",
     covariates: Any = None,
+    environment: Any = None,
+    weights: Any = None,
     genes: Any = None,
     model: Any = "auto",
     sampler: str = "auto",
@@ -62,6 +64,11 @@ def select(
         resolution: For genotypes: "auto" (regions), "snp", a width in base pairs, or a list of
             these. The FDR holds for each resolution.
         covariates: Numeric or categorical columns to condition on. They are never tested.
+        environment: The column of `y` with each record's trial, site or year, or those values. `y`
+            may then have any number of rows for a sample, and loci whose effects depend on the
+            environment are found too.
+        weights: Each row's precision: a column of `y`, or a value for each of its rows. Without
+            them, the noise is learnt where a covariate or the number of records shows it.
         genes: A GFF3 or GTF file, plain or gzipped, or a table with gene, chromosome, start and
             end. Each signal then lists the genes in its interval.
         model: "auto", "hmm", "flow", "mixture", "gaussian", "mdn", a model from `fit` or `load`,
@@ -108,6 +115,8 @@ def select(
         markers=markers,
         groups=groups,
         covariates=covariates,
+        environment=environment,
+        weights=weights,
         fdr=fdr,
         correction=correction,
         resolution=resolution,

@@ -33,6 +33,8 @@ OPTIONS = {
         "a table of what to adjust for; or a column of PHENO, which may be repeated",
         action="append",
     ),
+    "environment": _option("NAME", "the column with each record's trial, if PHENO has records"),
+    "weights": _option("NAME", "the column of PHENO with each row's precision"),
     "genes": _option("FILE", "GFF3, GTF or a table, to name the genes in each signal"),
     "markers": _option("FILE", "a map with chromosome and position, if GENO has none"),
     "response": _option(
@@ -122,7 +124,7 @@ def _parser() -> argparse.ArgumentParser:
         "find each trait's signals, and write tables, plots and a report",
         _SELECT,
         _option("DIR", "the folder for signals.tsv, table.tsv, manhattan.png and report.html"),
-        "trait event fdr covariates genes markers response model seed",
+        "trait event fdr covariates environment weights genes markers response model seed",
         _METHOD,
         ". Then PHENO, a table of sample IDs and traits",
     )

@@ -101,6 +101,20 @@ class Table:
 
 
 @dataclass
+class Trials:
+    """A trait's records, as samples × environments."""
+
+    environments: list[str]
+    deviations: np.ndarray  # the records' mean, less the environment's and the covariates' effects
+    precisions: np.ndarray  # of those, given the sample's own value; zero where there is no record
+    variance: float  # of the samples' own values
+    mean: float
+
+    def with_rows(self, rows: np.ndarray) -> "Trials":
+        return replace(self, deviations=self.deviations[rows], precisions=self.precisions[rows])
+
+
+@dataclass
 class Trait:
     name: str
     kind: Kind
@@ -108,6 +122,8 @@ class Trait:
     values: np.ndarray
     levels: list[str] = field(default_factory=list)  # of a binary, ordinal or multiclass trait
     events: np.ndarray | None = None  # of a survival trait: 1.0 if seen, 0.0 if censored, or NaN
+    weights: np.ndarray | None = None  # precisions, with a mean of one, and one in the gaps
+    trials: Trials | None = None  # if it was recorded in several environments
 
     @property
     def is_classes(self) -> bool:
@@ -115,7 +131,11 @@ class Trait:
 
     def with_rows(self, rows: np.ndarray) -> "Trait":
         events = None if self.events is None else self.events[rows]
-        return replace(self, values=self.values[rows], events=events)
+        weights = None if self.weights is None else self.weights[rows]
+        trials = self.trials and self.trials.with_rows(rows)
+        return replace(
+            self, values=self.values[rows], events=events, weights=weights, trials=trials
+        )
 
 
 @dataclass

@@ -20,11 +20,12 @@ def modelled_rows(trait: Trait, with_gaps: bool) -> np.ndarray:
 
 
 def shared_rows(traits: list[Trait], with_gaps: bool) -> list[list[int]]:
-    """The traits' numbers, in sets that are modelled on the same rows."""
+    """The traits' numbers, in sets that are modelled on the same rows, with the same weights."""
     members: dict[bytes, list[int]] = {}
     for number, trait in enumerate(traits):
         rows = np.packbits(modelled_rows(trait, with_gaps)).tobytes()
-        members.setdefault(rows, []).append(number)
+        weights = b"" if trait.weights is None else trait.weights.tobytes()
+        members.setdefault(rows + weights, []).append(number)
     return list(members.values())
 
 

@@ -96,8 +96,8 @@ def align(samples: pd.Index, other: pd.Index, what: str, notes: list[str]) -> np
         theirs,
         what,
         "sample IDs",
-        "Keep one row per sample. If these are plot records, `line_values()` in R gives one value "
-        "for each line.",
+        "Keep one row per sample. If these are records, put their traits and covariates in `y`, "
+        "and give `environment`.",
     )
     rows, loose = locate(ours, theirs)
     matched = rows >= 0

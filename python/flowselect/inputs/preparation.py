@@ -21,6 +21,7 @@ from .features import Source, read_features, read_groups, trim
 from .formats.common import Side
 from .frames import as_pandas
 from .ids import align, by_label, has_ids, known_ids, labels, names_the_columns
+from .records import Layout, has_repeats, names_in, read_layout
 from .sides import as_statuses, read_side
 from .traits import (
     CensoredBy,
@@ -46,6 +47,8 @@ def prepare(
     markers: Any = None,
     groups: Any = None,
     covariates: Any = None,
+    environment: Any = None,
+    weights: Any = None,
     genotypes: bool | None = None,
     modelled: Collection[str] | None = (),
     admit: Admit | None = None,
@@ -66,22 +69,35 @@ def prepare(
     wanted = times + [pair.event for pair in pairs]
     y_name = _column_names(y, X) if isinstance(y, str) else []
     named = _column_names(covariates, X)
-    in_x = [*named, *y_name, *(wanted if y is None else ())]  # names that may be columns of X
+    of_rows = names_in(environment) + names_in(weights)
+    in_x = [
+        *named,
+        *of_rows,
+        *y_name,
+        *(wanted if y is None else ()),
+    ]  # names that may be columns of X
     source = read_features(X, markers, genotypes, notes, in_x, None if y_name else y)
     if y_name and y in source.own.table:  # else it is a file that is not there
         y, chosen = None, y_name
     named = _column_names(covariates, source.samples)
-    side = _responses(y, source, wanted + named, bool(chosen), notes)
-    side = with_blocks_filled(side, named, notes)
+    side = _responses(y, source, wanted + named + of_rows, bool(chosen), notes)
+    side = with_blocks_filled(side, named + names_in(environment), notes)
 
-    rows = align(source.samples, side.table.index, side.what, notes)
+    repeats = has_repeats(side, source.samples, environment is not None)
+    ids = side.table.index.unique() if repeats else side.table.index
+    rows, layout = align(source.samples, ids, side.what, notes), None
     if not has_ids(source.samples) and not by_label(source.samples, side.table.index):
         source.samples = side.table.index  # so that covariates can be matched by y's IDs
-    side = side.on(rows, source.samples)
+    if repeats or environment is not None or weights is not None:
+        given = {"environment": environment, "weights": weights, "covariates": covariates}
+        layout, side, covariates = read_layout(side, source, rows, given, named, notes)
+    else:
+        side = side.on(rows, source.samples)
     for time, event in (side.require(pair, "trait") for pair in pairs):
         side.table[time] = censored(side.table[time], side.table[event])
-    extra, covered = _covariates(covariates, source, side, rows, notes)
-    names = _trait_names(side, chosen, named, list(extra.columns))
+    extra, covered = _covariates(covariates, source, None if layout else side, rows, notes)
+    taken = [*extra.columns, *(layout.covariates if layout else ())]
+    names = _trait_names(side, chosen, named + of_rows, taken + side.find(of_rows))
     kinds = (known_kinds or {}) | asked_kinds(response, list(side.table))
     as_statuses(side, [name for name in names if kinds.get(name, "binary") == "binary"], notes)
     by_name = names if chosen else list(kinds) * is_list_like(response)
@@ -90,17 +106,22 @@ def prepare(
 
     used = rows >= 0
     blank = np.logical_and.reduce([np.isnan(column.values) for column in responses.values()])
+    if layout:
+        everyone = np.arange(len(rows))
+        used, blank = np.isin(everyone, layout.samples), ~np.isin(everyone, layout.samples[~blank])
     tested = used if blank.all() else _leave_out(used, blank, "with no trait value", source, notes)
     _complete(tested & covered, known, source, notes)
     # Samples with no trait stay for the feature model, which must not depend on the traits.
     used = _complete(used & covered, known, source, [])
-    responses = {name: column.on(used) for name, column in responses.items()}
+    kept = used[layout.samples] if layout else used
+    responses = {name: column.on(kept) for name, column in responses.items()}
     if chosen is None:
         responses = varying(responses, side.what, notes)
     traits = [
         read_trait(n, cells, kinds.get(n), side.what, notes) for n, cells in responses.items()
     ]
-    study = _study(source, used, traits, known, groups, modelled, admit, notes)
+    layout = layout and layout.on(kept)
+    study = _study(source, used, traits, known, groups, modelled, admit, notes, layout=layout)
     note_unpaired_times(traits, notes)
     check_not_explained(study.traits, study.covariates, notes)
     return _with_notes(study, notes)
@@ -129,7 +150,7 @@ def prepare_features(
 
 
 def _trait_names(
-    y: Side, chosen: list[str] | None, named: list[str], covariates: list[str]
+    y: Side, chosen: list[str] | None, named: list[str], covariates: list[Any]
 ) -> list[str]:
     """Those chosen, or else all of y's columns but the covariates, some of which were `named`."""
     if chosen is None:
@@ -139,7 +160,10 @@ def _trait_names(
     if not names:
         raise InputError(f"No column of {y.what} is left as a trait. Name one in `trait`.")
     if both := [name for name in y.find(named) if name in names]:
-        raise InputError(f"{listing(both)} is in both `trait` and `covariates`. Keep it in one.")
+        raise InputError(
+            f"{listing(both)} is in both `trait` and `covariates`, `environment` or `weights`. "
+            "Keep it in one."
+        )
     return names
 
 
@@ -240,7 +264,9 @@ def _study(
     admit: Admit | None,
     notes: list[str],
     whole: bool = False,
+    layout: Layout | None = None,
 ) -> Study:
+    """With a `layout`, the traits are by record."""
     given, indicators, rows = source.features, dict[str, list[str]](), np.flatnonzero(used)
     if isinstance(given, Table) and modelled is not None:
         given, indicators = with_factors(given, modelled, notes)
@@ -251,21 +277,25 @@ def _study(
             source.own.table[source.own.sex],
             {n: c.values for n, c in covariates.items()},
         )
-        covariates |= read_covariates(
-            allowance_for_sex(given, rows, recorded, others, traits, notes), notes
-        )
+        others |= layout.by_row(len(used)) if layout else {}
+        added = allowance_for_sex(given, rows, recorded, others, [] if layout else traits, notes)
+        covariates |= read_covariates(added, notes)
     merger = merger_of(given, rows, notes)
-    if merger.merges and not whole:
+    if layout:
+        samples = np.full(len(used), -1)
+        samples[rows] = merger.sets
+        traits, covariates = layout.reduced(traits, covariates, samples, notes)
+    elif merger.merges and not whole:
         on_all = {name: column.on(used) for name, column in covariates.items()}
         known = design(on_all, [given.samples[row] for row in rows], []).to_numpy()
         traits = [merger.trait(trait, known) for trait in traits]
+    if not whole:
         used = np.isin(np.arange(len(used)), rows[merger.kept])
     features = trim(given, np.flatnonzero(used), notes, whole)
     kept = set(features.names)
     left_out = [name for name in given.names if name not in kept]
-    terms = design(
-        {n: column.on(used) for n, column in covariates.items()}, features.samples, notes
-    )
+    by_sample = covariates if layout else {n: c.on(used) for n, c in covariates.items()}
+    terms = design(by_sample, features.samples, notes)
     study = Study(features, traits, terms, None, [], left_out, indicators)
     if groups is not None:
         study.groups = read_groups(groups, source.features.names, study, notes)

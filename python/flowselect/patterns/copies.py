@@ -12,6 +12,7 @@ import pandas as pd
 from ..core.arrays import spread
 from ..core.study import MISSING, Panel, Table, Trait
 from ..core.words import Caution, count, listing
+from .records import Records, sample_values
 
 _COLUMNS = 512
 _BITS = 256
@@ -182,15 +183,18 @@ class Merger:
         return len(self.kept) < len(self.sets)
 
     def trait(self, trait: Trait, covariates: np.ndarray) -> Trait:
-        """A continuous trait's mean, at the kept row's covariates. Other kinds have no mean of
-        their kind, so they take the kept row's value, or else the first that was measured."""
+        """A measurement's or a count's mean, at the kept row's covariates. Other kinds have no mean
+        of their kind, so they take the kept row's value, or else the first that was measured."""
         rows = np.flatnonzero(~np.isnan(trait.values))
-        if trait.kind == "continuous":
+        if trait.kind in ("continuous", "counts"):
             values, centred = trait.values[rows], covariates[rows] - covariates[rows].mean(0)
             slopes = np.linalg.lstsq(centred, values - values.mean(), rcond=None)[0]
             shifts = (covariates - covariates[self.kept[self.sets]])[rows] @ slopes
             means = pd.Series(values - shifts).groupby(self.sets[rows]).mean()
-            return replace(trait, values=means.reindex(range(len(self.kept))).to_numpy(copy=True))
+            records = Records(values - shifts, self.sets[rows], 0 * rows, np.ones(len(rows)))
+            weights = sample_values(records.fitted(len(self.kept), [""]))[1]
+            values = means.reindex(range(len(self.kept))).to_numpy(copy=True)
+            return replace(trait, values=values, weights=weights)
         chosen = self.kept.copy()
         sets, firsts = np.unique(self.sets[rows], return_index=True)
         lacking = np.isnan(trait.values[chosen[sets]])
@@ -233,7 +237,7 @@ def merger_of(features: Panel | Table, rows: np.ndarray, notes: list[str]) -> Me
         f"{sizes[sizes > 1].sum():,} rows of `X` are copies of one another, in "
         f"{count(int((sizes > 1).sum()), 'set')} ({listing(pairs)}), as repeated records, clones "
         "and identical twins are. Each set is one sample: its row with the fewest gaps, with the "
-        "mean of a continuous trait, and one measured value of any other."
+        "mean of a measurement or a count, and one measured value of any other."
     )
     return Merger(kept, sets)
 

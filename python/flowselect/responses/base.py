@@ -37,7 +37,7 @@ class Residuals:
         taken = np.empty_like(left.rotated)
         for ratio in np.unique(ratios):
             taken[ratios == ratio] = kinship.taken(left.rotated[ratios == ratio], ratio)
-        values = left.values - taken @ kinship.basis
+        values = kinship.weighed(left.values - taken @ kinship.basis)
         return cls(
             values if measured is None else values * measured, kinship, ratios, curved, measured
         )
@@ -49,7 +49,7 @@ class Residuals:
             np.unique(self.ratios, return_inverse=True),
         )
         taken = np.array([self.kinship.taken(x.rotated, ratio) for ratio in ratios])
-        weighted = (column - taken @ self.kinship.basis)[places]
+        weighted = self.kinship.weighed(column - taken @ self.kinship.basis)[places]
         slopes = self.values @ column / (weighted @ column + 1e-8 * (column @ column) + 1e-12)
         return self.values - slopes[:, None] * weighted
 
@@ -65,7 +65,7 @@ class Residuals:
         up to O(n^-½). If relatives depart from that model alike, the ratio makes the test a mixed
         model's score test. It is taken from all rows, also for an outcome with gaps.
         """
-        kinship, squares = self.kinship, sums_of_squares(departures) + 1e-20
+        kinship, squares = self.kinship, self.kinship.squares(departures) + 1e-20
         rotated = kinship.columns(departures).rotated if rotated is None else rotated
         ratios, places = np.unique(self.ratios, return_inverse=True)
         left = np.array([1 - kinship.explained(rotated, ratio) / squares for ratio in ratios])
@@ -75,11 +75,11 @@ class Residuals:
     def unequal_noise(self, outcome: int, departures: Columns) -> np.ndarray:
         """Σ (Wd)²e² over what equal noise in all rows would make it: the sandwich's factor. The
         residuals e are less d's own fitted effect."""
-        d, r = departures.values, self.values[outcome]
+        kinship = self.kinship
+        d, r = kinship.weighed(departures.values, 0.5), kinship.weighed(self.values[outcome], -0.5)
         rows = np.ones_like(r) if self.measured is None else self.measured[outcome]
-        Wd = rows * (
-            d - self.kinship.taken(departures.rotated, self.ratios[outcome]) @ self.kinship.basis
-        )
+        taken = kinship.taken(departures.rotated, self.ratios[outcome]) @ kinship.basis
+        Wd = rows * (d - kinship.weighed(taken, 0.5))
         e = r - Wd * (d @ r / (np.einsum("ji,ji->j", Wd, d) + 1e-20))[:, None]
         return sums_of_squares(Wd * e) / (sums_of_squares(Wd) * (r @ r) / rows.sum() + 1e-30)
 

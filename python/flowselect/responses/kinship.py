@@ -1,6 +1,8 @@
 """The fixed and polygenic terms, and the weight matrix W that takes them out.
 
-Vectors are ... × rows throughout, and variances are in units of the noise's.
+Vectors are ... × rows throughout, and variances are in units of the noise's. Where rows differ in
+precision, the noise's covariance is D⁻¹ for a diagonal D of weights, and not I. Lengths and angles
+are then those of x'Dx, and every W has the factor D.
 """
 
 from dataclasses import dataclass, field, replace
@@ -49,14 +51,24 @@ class Kinship:
     eigenvalues: np.ndarray
     loadings: np.ndarray  # Z along the eigenvectors: columns × eigenvectors
     features: np.ndarray  # the feature behind each column
+    weights: np.ndarray | None = None  # D
     left_out: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # of the columns
     _restorings: dict[float, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, columns: np.ndarray, features: np.ndarray, fixed: np.ndarray, rank: int | None = None
+        cls,
+        columns: np.ndarray,
+        features: np.ndarray,
+        fixed: np.ndarray,
+        rank: int | None = None,
+        weights: np.ndarray | None = None,
     ) -> "Kinship":
         """`fixed` is orthonormal. K is scaled to a mean diagonal of one, and then cut to `rank`."""
+        if weights is not None:
+            roots = np.sqrt(weights).astype(columns.dtype)
+            level = cls.of(columns * roots, features, np.linalg.qr((fixed * roots).T)[0].T, rank)
+            return replace(level, basis=level.basis / roots, weights=roots**2)
         fixed, rounding = fixed.astype(columns.dtype), np.finfo(columns.dtype).eps
         Z = columns / (np.linalg.norm(columns, axis=1, keepdims=True) + np.sqrt(rounding))
         Z -= (Z @ fixed.T) @ fixed
@@ -85,14 +97,22 @@ class Kinship:
     def df(self) -> int:
         return max(self.basis.shape[1] - len(self.fixed), 1)
 
+    def weighed(self, vectors: np.ndarray, power: float = 1) -> np.ndarray:
+        """Times D, or a power of it."""
+        return vectors if self.weights is None else vectors * self.weights**power
+
+    def squares(self, vectors: np.ndarray) -> np.ndarray:
+        """x'Dx for each."""
+        return sums_of_squares(self.weighed(vectors, 0.5))
+
     def columns(self, values: np.ndarray) -> Columns:
         values = values.astype(self.basis.dtype, copy=False)
-        return Columns(values, values @ self.basis.T)
+        return Columns(values, self.weighed(values) @ self.basis.T)
 
     def adjusted(self, vectors: np.ndarray) -> np.ndarray:
         """Less their fit on the fixed terms."""
         vectors = vectors.astype(self.basis.dtype, copy=False)
-        return vectors - (vectors @ self.fixed.T) @ self.fixed
+        return vectors - (self.weighed(vectors) @ self.fixed.T) @ self.fixed
 
     def absorbed(self, ratio: float | np.ndarray) -> np.ndarray:
         """The share of each eigenvector that the polygenic term takes: ratios × eigenvectors."""
@@ -171,7 +191,7 @@ class Weights:
         x = self.completed(x)
         weighted = x.values - self.kinship.taken(x.rotated, self.ratio) @ self.kinship.basis
         weighted[:, self.gaps] = 0
-        return weighted
+        return self.kinship.weighed(weighted)
 
     def completed(self, x: Columns) -> Columns:
         """With the fixed and polygenic terms' prediction in the gaps."""
@@ -184,11 +204,11 @@ class Weights:
     def squares(self, x: Columns) -> np.ndarray:
         """x'Wx for each."""
         explained = self.kinship.explained(x.rotated, self.ratio)
-        return sums_of_squares(x.values) - explained - sums_of_squares(self._lost(x))
+        return self.kinship.squares(x.values) - explained - sums_of_squares(self._lost(x))
 
     def inner(self, a: Columns, b: Columns, plain: np.ndarray | None = None) -> np.ndarray:
-        """A'WB, where B should be the fewer. `plain` is A'B, if that is at hand."""
-        plain = a.values @ b.values.T if plain is None else plain
+        """A'WB, where B should be the fewer. `plain` is A'DB, if that is at hand."""
+        plain = a.values @ self.kinship.weighed(b.values).T if plain is None else plain
         taken = a.rotated @ self.kinship.taken(b.rotated, self.ratio).T
         return plain.astype(float) - taken - self._lost(a) @ self._lost(b).T
 

@@ -109,7 +109,7 @@ class MixedModel:
     def at_best_ratio(self) -> "MixedModel":
         """By restricted maximum likelihood: −2 log L = df·log y'Py + log|V| + log|C'WC + Λ|."""
         both, kinship = Columns.stacked([self.effects, self.y]), self.W.kinship
-        plain = both.values @ both.values.T
+        plain = both.values @ kinship.weighed(both.values).T
         ridge = np.diag(np.r_[self.precisions, 0] + 1e-6 * plain.diagonal() + 1e-30)
 
         @cache
@@ -141,7 +141,7 @@ class MixedModel:
         shared = self.W.inner(x, self.effects)
         left = self.W.squares(x) - np.einsum("jk,jk->j", shared @ self.covariance, shared)
         rounding = 3e3 * np.finfo(x.values.dtype).eps + 1e-8
-        return np.where(left > rounding * sums_of_squares(x.values), left, np.inf)
+        return np.where(left > rounding * self.W.kinship.squares(x.values), left, np.inf)
 
     def gram(self, x: Columns) -> np.ndarray:
         """X'PX."""
@@ -155,8 +155,11 @@ class MixedModel:
         """
         kinship = self.W.kinship
         terms, tests = (
-            self.W.measured(np.vstack([kinship.fixed, a], dtype=float))
-            for a in (kinship.adjusted(self.effects.values), self.W(self.effects))
+            self.W.measured(np.vstack(each, dtype=float))
+            for each in (
+                [kinship.fixed, kinship.adjusted(self.effects.values)],
+                [kinship.weighed(kinship.fixed), self.W(self.effects)],
+            )
         )
         precisions = np.r_[np.full(len(kinship.fixed), _FIXED_RIDGE), self.precisions]
         effects, predictor = np.zeros(len(terms)), np.zeros(terms.shape[1])

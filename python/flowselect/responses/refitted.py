@@ -39,7 +39,8 @@ class Refitted:
                 fitted, _ = self.learner.fit(X[~rows], response[~rows, None], discrete=False)
                 residual[rows] -= fitted.predict(X[rows])[:, 0]
         curved = np.full(len(residuals), _NO_HINT_OF_CURVES)
-        return Residuals(self.kinship.adjusted(residuals), self.kinship, 0 * curved, curved)
+        residuals = self.kinship.weighed(self.kinship.adjusted(residuals))
+        return Residuals(residuals, self.kinship, 0 * curved, curved)
 
     def leftovers(self, label: int) -> None:
         return None

@@ -30,8 +30,8 @@ def best_scale(
     if len(scales) == 1:
         return first
     shares = np.r_[np.ones(len(kinship.fixed), kinship.basis.dtype), kinship.absorbed(W.ratio)]
-    diagonal = 1 - W.measured(np.einsum("k,ki,ki->i", shares, kinship.basis, kinship.basis))
-    diagonal = np.maximum(diagonal * (1 - effects / W.df), 1e-3)
+    leverage = kinship.weighed(np.einsum("k,ki,ki->i", shares, kinship.basis, kinship.basis))
+    diagonal = W.measured(kinship.weighed(np.maximum((1 - leverage) * (1 - effects / W.df), 1e-3)))
     values = {name: (y - y.mean()) / (y.std() or 1) for name, y in scales.items()}
     fits = {name: _held_out_fit(y, P(y), diagonal) for name, y in values.items()}
     fits[first] -= (_BINS - 3) / 2  # what ranks gain by matching the bins' own counts

@@ -15,7 +15,7 @@ from ..inputs.ids import has_ids, labels
 from ..running.room import admission
 from .contents import Contents
 
-DATA_ARGUMENTS = ("trait", "markers", "groups", "covariates", "response")
+DATA_ARGUMENTS = ("trait", "markers", "groups", "covariates", "response", "environment", "weights")
 
 
 def study_and_options(

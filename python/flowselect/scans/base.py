@@ -126,33 +126,37 @@ class Test(ABC):
 
 
 class ResponseModel(ABC, Generic[SetUp]):
-    """Fits any traits. Those on the same rows share a set-up."""
+    """Fits any traits. Those on the same rows, with the same weights, share a set-up."""
+
+    set_up: SetUp  # of the traits that are being fitted
 
     def __init__(self, test: Test) -> None:
         self.bound, self.contrasts, self.fixed = test.bound, test.contrasts, test.fixed_terms
         self.sparse, self.runner = test.plan.sparse, test.runner
         # A table's set-up is cheap, and a refitted predictor takes its rows as they are.
         self.with_gaps = test.kind.mapped and not test.plan.refits
-        self._last: tuple[np.ndarray, SetUp] | None = None
+        self._set_up_for = b""
 
     def fit(self, traits: list[Trait]) -> list[Fits]:
         sets = []
         for numbers in shared_rows(traits, self.with_gaps):
             rows = np.flatnonzero(modelled_rows(traits[numbers[0]], self.with_gaps))
+            weights = traits[numbers[0]].weights
+            self._prepare(rows, None if weights is None else weights[rows])
             pairs = [(number, each) for number in numbers for each in outcomes(traits[number])]
             owners = np.array([number for number, _ in pairs])
             gaps = [np.flatnonzero(np.isnan(traits[number].values[rows])) for number in owners]
             sets.append(self._fit(rows, owners, [each for _, each in pairs], gaps))
         return sets
 
-    def set_up(self, rows: np.ndarray) -> SetUp:
-        if self._last is None or not np.array_equal(rows, self._last[0]):
-            self._last = None  # before the next is built
-            self._last = rows, self._set_up(rows)
-        return self._last[1]
+    def _prepare(self, rows: np.ndarray, weights: np.ndarray | None) -> None:
+        key = rows.tobytes() + (b"" if weights is None else weights.tobytes())
+        if key != self._set_up_for:
+            vars(self).pop("set_up", None)  # before the next is built
+            self.set_up, self._set_up_for = self._set_up(rows, weights), key
 
     @abstractmethod
-    def _set_up(self, rows: np.ndarray) -> SetUp: ...
+    def _set_up(self, rows: np.ndarray, weights: np.ndarray | None) -> SetUp: ...
 
     @abstractmethod
     def _fit(

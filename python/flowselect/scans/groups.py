@@ -106,7 +106,9 @@ def _promising(
     owners = labels[space.terms.features[terms]]
     chance = 2 * np.log(space.by_shape[space.terms.curved[terms].astype(int)])
     clear = set(owners[np.bincount(owners, fit.chi_squared, len(shown))[owners] > chance].tolist())
-    rotated = space.kinship.eigenvectors @ (effects.response - effects.fitted())
+    rotated = space.kinship.eigenvectors @ space.kinship.weighed(
+        effects.response - effects.fitted()
+    )
 
     def promising(group: Group) -> bool:
         if shown[group.labels].any() or not clear.isdisjoint(group.labels):

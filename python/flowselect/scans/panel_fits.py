@@ -42,16 +42,16 @@ _REWEIGHED = 50  # markers of a window whose association is by the trait's own l
 class PanelResponses(ResponseModel[Kinship]):
     bound: BoundGenotypes
 
-    def _set_up(self, rows: np.ndarray) -> Kinship:
+    def _set_up(self, rows: np.ndarray, weights: np.ndarray | None) -> Kinship:
         """The kinship's markers are picked by their place alone."""
         markers = spread(len(self.bound.columns), KINSHIP_COLUMNS)
         values = self.bound.dosages(rows).centred(self.bound.read(markers)[:, rows])
-        return Kinship.of(values, markers, orthonormal(self.fixed[rows]), KINSHIP_RANK)
+        return Kinship.of(values, markers, orthonormal(self.fixed[rows]), KINSHIP_RANK, weights)
 
     def _fit(
         self, rows: np.ndarray, traits: np.ndarray, outcomes: list[Outcome], gaps: list[np.ndarray]
     ) -> "PanelFits":
-        bound, kinship, run = self.bound, self.set_up(rows), partial(self.runner.map, keep=False)
+        bound, kinship, run = self.bound, self.set_up, partial(self.runner.map, keep=False)
         windows = list(bound.windows(bound.columns, REACH))
         jobs = list(zip(outcomes, gaps, strict=True))
         polygenic = run("Modelling traits", _polygenic, kinship, jobs)
@@ -171,7 +171,7 @@ def _causes(search: _Search, window: Window) -> tuple[list[list[Cause]], np.ndar
     kinship, found, associations = search.kinship.without(chromosome), [], []
     if states is not None:
         distances, families = search.dosages.distances(window), search.dosages.family_numbers
-        candidates = Candidates.of(markers, states, distances, kinship.fixed, families)
+        candidates = Candidates.of(markers, states, distances, kinship, families)
     for model in search.models:
         stop_if_asked()
         apart = model.without(markers.columns, kinship)

@@ -19,13 +19,13 @@ from .contrasts.curves import Curves
 class TableResponses(ResponseModel[Space]):
     contrasts: Curves
 
-    def _set_up(self, rows: np.ndarray) -> Space:
-        return Space(self.contrasts.terms(self.bound, rows), orthonormal(self.fixed[rows]))
+    def _set_up(self, rows: np.ndarray, weights: np.ndarray | None) -> Space:
+        return Space(self.contrasts.terms(self.bound, rows), orthonormal(self.fixed[rows]), weights)
 
     def _fit(
         self, rows: np.ndarray, traits: np.ndarray, outcomes: list[Outcome], gaps: list[np.ndarray]
     ) -> "TableFits":
-        space = self.set_up(rows)
+        space = self.set_up
         shared = space, self.sparse
         fits = self.runner.map("Modelling traits", fit_outcome, shared, outcomes, keep=False)
         return TableFits(rows, traits, [fit.scale for fit in fits], self, space, fits)

@@ -57,11 +57,11 @@ class Sizes:
         self.model = fit = model.with_effects(columns, free, free - 1)
         own = slice(len(model.effects), None)
         # A skewed trait's noise is larger where its mean is, which the sandwich allows for.
-        means, influence = (
-            fit.means[own],
-            W.measured(fit.W(fit.effects.combined(fit.covariance[own]))) ** 2,
+        means, plain = fit.means[own], fit.noise * fit.covariance.diagonal()[own]
+        influence, squares = (
+            W.measured(W.kinship.weighed(each**2, -1))
+            for each in (fit.W(fit.effects.combined(fit.covariance[own])), fit.Py)
         )
-        plain, squares = fit.noise * fit.covariance.diagonal()[own], W.measured(fit.Py) ** 2
         unequal = influence @ squares / (influence.sum(1) * squares.mean() + 1e-300)
         errors = np.sqrt(plain * np.maximum(unequal, 1))
         self.effects, self.errors = means[:count], errors[:count]
@@ -77,22 +77,23 @@ class Sizes:
         chi_squared = np.bincount(owners, sizes / (plain + 1e-300))
         total = sums_of_squares(fit.y.values)[0] or 1
         self.explained = np.minimum(shares / total, chi_squared / (chi_squared + fit.df))
-        self._kept = model.xPx(columns[:count]) / (sums_of_squares(self.leads) + 1e-30)
+        self._kept = model.xPx(columns[:count]) / (W.kinship.squares(self.leads) + 1e-30)
 
     def by_family(self, signal: int, families: np.ndarray) -> FamilyEffects:
         """A regression in each family, of what the rest of the model leaves. P takes about the same
         share of a lead in every family, and that is put back."""
         W, count = self.model.W, families.max() + 1
         lead, members = W.measured(self.leads[signal]).astype(float), W.measured(families)
-        left = W.measured(self.model.Py) / max(self._kept[signal], 1e-3)
-        samples = np.bincount(members, minlength=count)
+        w = W.measured(W.kinship.weighed(np.ones(len(families))))
+        left = W.measured(self.model.Py) / w / max(self._kept[signal], 1e-3)
+        samples, masses = np.bincount(members, minlength=count), np.bincount(members, w, count)
         x, y = (
-            values - (np.bincount(members, values, count) / np.maximum(samples, 1))[members]
+            values - (np.bincount(members, w * values, count) / np.maximum(masses, 1e-12))[members]
             for values in (lead, left + self.effects[signal] * lead)
         )
-        xx = np.bincount(members, x * x, count)
-        slopes = np.bincount(members, x * y, count) / np.maximum(xx, 1e-12)
-        squares = np.bincount(members, (y - slopes[members] * x) ** 2, count)
+        xx = np.bincount(members, w * x * x, count)
+        slopes = np.bincount(members, w * x * y, count) / np.maximum(xx, 1e-12)
+        squares = np.bincount(members, w * (y - slopes[members] * x) ** 2, count)
         kept = np.flatnonzero(np.bincount(members, np.abs(x) > 0.5, count) >= _FEWEST_CARRIERS)
         # A small family's own variance is unsure, and leans on the pooled one as on ten lines.
         variances = (squares[kept] + 10 * squares.sum() / len(x)) / (samples[kept] + 8)

@@ -60,9 +60,9 @@ def test_gaps_among_ids(geno, oil, tmp_path):
             prepare(geno, given, trait="oil")
 
 
-def test_plot_records_are_pointed_to_line_values(geno, oil):
-    with pytest.raises(InputError, match=r"line_values\(\)"):
-        prepare(geno, pd.concat([oil, oil + 1]).rename_axis("strain").reset_index())
+def test_repeated_records_are_averaged(geno, oil):
+    study = prepare(geno, pd.concat([oil, oil + 1]).rename_axis("strain").reset_index())
+    assert study.traits[0].values == pytest.approx(oil + 0.5)
 
 
 @pytest.mark.parametrize(

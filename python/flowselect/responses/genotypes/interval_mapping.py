@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ...running.kernels import fastmath_kernel
+from ..kinship import Kinship
 from .carriers import carrier_log_factors
 from .cause import UNTYPED, log_bayes_factors, prior_variance
 from .stepwise import DOMINANT, Markers, Regression
@@ -42,18 +43,19 @@ class Candidates:
         markers: Markers,
         states: np.ndarray,
         distances: np.ndarray,
-        fixed: np.ndarray,
+        kinship: Kinship,
         families: np.ndarray,
     ) -> "Candidates":
         """`states` is (expected copies, chance of one copy) × markers × rows, and `distances` go
         from each marker back to the one before."""
         order, count = np.argsort(families, kind="stable"), len(markers)
         bounds = np.r_[np.flatnonzero(np.diff(families[order], prepend=-1)), len(order)]
-        kinds, fixed = 1 + markers.has_dominance, fixed.take(order, axis=1)
+        kinds, fixed = 1 + markers.has_dominance, kinship.fixed.take(order, axis=1)
+        weighed = kinship.weighed(kinship.fixed).take(order, axis=1)
         typed = markers.terms.values.reshape(kinds, count, -1).take(order, axis=2)
         states = states[:kinds].take(order, axis=2)
         for each in (*typed, *states):
-            each -= (each @ fixed.T) @ fixed
+            each -= (each @ weighed.T) @ fixed
         r = np.exp(-np.clip(distances[1:], 1e-4, 3))
         along = np.r_[0, np.cumsum(-np.log(r))]
         steps = np.minimum(np.ceil(np.diff(along) / _STEP), _MOST_STEPS).astype(int)
@@ -95,22 +97,25 @@ class IntervalMapping:
     def __init__(self, regression: Regression, candidates: Candidates, leads: list[int]) -> None:
         self.candidates, self.count, model = candidates, len(regression.markers), regression.model
         genotypes, order, starts = candidates.genotypes, candidates.order, candidates.bounds[:-1]
-        self._measured = model.W.padded(np.ones(len(order) - len(model.W.gaps), np.float32))[order]
+        measured = model.W.padded(np.ones(len(order) - len(model.W.gaps), np.float32))
+        weighed, counts = model.W.kinship.weighed, np.add.reduceat(measured[order], starts) + 1e-9
+        self._measured = weighed(measured)[order]  # each row's weight
         self._rows = np.add.reduceat(self._measured, starts) + 1e-9
         self._means = self._by_family(genotypes, self._measured) / self._rows
         squares = self._centred(genotypes * genotypes, self._means, self._means)
         usable = np.isfinite(xPx := regression.xPx[: self.count])
         share = max(xPx[usable].sum() / (squares[0, : self.count][usable].sum() + 1e-9), 1e-3)
-        fit, y = regression.given_terms(leads), model.Py / share
+        fit, y = regression.given_terms(leads), weighed(model.Py, -1) / share
         left = y.copy()
         for effect, mean in zip(fit.effects, fit.means, strict=True):
-            left -= mean * effect.Pc / share
-            y = y + mean * (model.W.kinship.adjusted(effect.column.values[0]) - effect.Pc / share)
+            Pc = weighed(effect.Pc, -1)
+            left -= mean * Pc / share
+            y = y + mean * (model.W.kinship.adjusted(effect.column.values[0]) - Pc / share)
         self._noise = np.full(len(starts), model.noise / share)
         if model.outcome.normal:
-            own = np.add.reduceat(left[order] ** 2, starts)
-            relative = own / (own.sum() / self._rows.sum() + 1e-30) + _POOLED_ROWS
-            self._noise = fit.noise / share * relative / (self._rows + _POOLED_ROWS)
+            own = np.add.reduceat(weighed(left**2)[order], starts)
+            relative = own / (own.sum() / counts.sum() + 1e-30) + _POOLED_ROWS
+            self._noise = fit.noise / share * relative / (counts + _POOLED_ROWS)
         self._squares, self._scores = squares / self._noise, self._products(y[order])
         if len(genotypes) > 1:
             crossed = self._centred(genotypes[:1] * genotypes[1:], *self._means[:, None])

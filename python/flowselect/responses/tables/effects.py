@@ -122,8 +122,8 @@ class Effects:
     def best_ratio(self) -> tuple[float, float]:
         """By restricted maximum likelihood, and the log evidence for the whole model there."""
         kinship, terms = self.space.kinship, self.terms
-        X, y = self.space.loadings[:, terms].T.astype(float), kinship.eigenvectors @ self.response
-        total = float(np.sum(self.response.astype(float) ** 2))
+        X, weighed = self.space.loadings[:, terms].T.astype(float), kinship.weighed(self.response)
+        y, total = kinship.eigenvectors @ weighed, float(np.sum(weighed * self.response))
         gram = self.space.gram(terms)[:, terms] + np.diag(self.precisions)
         xy = np.linalg.solve(self.covariance, self.means) + (X * self.gram.absorbed) @ y
         rest = 0.0

@@ -62,7 +62,7 @@ def fit_outcome(shared: tuple[Space, bool], outcome: Outcome) -> Fit:
     space, sparse = shared
     scales = outcome.scales()
     scale = next(iter(scales))
-    empty = Effects(space, standardised(scales[scale], space.kinship.fixed), 0.0)
+    empty = Effects(space, space.standardised(scales[scale]), 0.0)
     if not sparse:
         return Fit.of(outcome, scale, empty.at(empty.best_ratio()[0]))
     # Only sparse effects enter an outcome's own likelihood, and a few features need no more.
@@ -75,7 +75,7 @@ def fit_outcome(shared: tuple[Space, bool], outcome: Outcome) -> Fit:
         scale = next(iter(outcome.scales()))
     W = Weights(space.kinship, effects.ratio)
     if outcome.normal and (best := best_scale(scales, effects.P, W, len(effects.terms))) != scale:
-        scale, response = best, standardised(scales[best], space.kinship.fixed)
+        scale, response = best, space.standardised(scales[best])
         start = Effects(space, response, effects.ratio, effects.terms, effects.precisions)
         effects = _converged(start.at(start.best_ratio()[0]))[0]
     return Fit.of(outcome, scale, effects)

@@ -58,6 +58,8 @@ def _curved_share(effects: Effects) -> float:
     energy = effects.means**2 * terms.squares[effects.terms]
     whole, curved = (np.bincount(features, energy * w) for w in (1, terms.curved[effects.terms]))
     # The polygenic term is straight, and counts as that many effects of this average size.
-    polygenic = np.sum((effects.gram.absorbed * (kinship.eigenvectors @ effects.response)) ** 2)
+    polygenic = np.sum(
+        (effects.gram.absorbed * (kinship.eigenvectors @ kinship.weighed(effects.response))) ** 2
+    )
     lines = min(effects.gram.absorbed.sum(), polygenic / (whole.mean() if len(whole) else 1e-9))
     return float(((curved > 0.5 * whole).sum() + 0.7) / (len(whole) + lines + 2))

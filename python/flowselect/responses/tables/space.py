@@ -5,23 +5,26 @@ import numpy as np
 from ...core.arrays import spread
 from ...running.room import KINSHIP_COLUMNS
 from ..kinship import Kinship, Weights
+from ..scales import standardised
 from .terms import Terms
 
 _CACHED_CELLS = 2**26
 
 
 class Space:
-    def __init__(self, terms: Terms, fixed: np.ndarray) -> None:
+    def __init__(self, terms: Terms, fixed: np.ndarray, weights: np.ndarray | None = None) -> None:
         """`fixed` is orthonormal terms × rows. The kinship's columns are picked by their place
         alone, so that no feature's values have a say in which others enter it."""
         lines = np.flatnonzero(~terms.curved)
         some = lines[spread(len(lines), KINSHIP_COLUMNS)]
         self.spans_all = len(some) == len(lines)
-        self.kinship = Kinship.of(terms.columns(some), terms.features[some], fixed)
+        self.kinship = Kinship.of(terms.columns(some), terms.features[some], fixed, None, weights)
+        weighed = self.kinship.weighed
         self.terms = terms
-        self.loadings = terms.inner(self.kinship.eigenvectors)  # eigenvectors × terms
-        self._on_fixed = terms.inner(self.kinship.fixed)
-        self.squares = terms.squares - (self._on_fixed.astype(float) ** 2).sum(0)
+        self.loadings = terms.inner(weighed(self.kinship.eigenvectors))  # eigenvectors × terms
+        self._on_fixed = terms.inner(weighed(self.kinship.fixed))
+        squares = terms.squares if weights is None else terms.weighted_squares(weights)
+        self.squares = squares - (self._on_fixed.astype(float) ** 2).sum(0)
         # A term with less than this left of it is lost in rounding.
         self.least = (3e3 * np.finfo(self.loadings.dtype).eps + 1e-8) * terms.squares + 1e-30
         usable = self.squares > self.least
@@ -29,6 +32,11 @@ class Space:
         self.by_feature = np.bincount(terms.features, usable)
         self._rows: dict[int, np.ndarray] = {}
         self._diagonals: dict[float, np.ndarray] = {}
+
+    def standardised(self, values: np.ndarray) -> np.ndarray:
+        """Free of the fixed terms, as the rows are weighted."""
+        left = standardised(values, self.kinship.fixed)
+        return left if self.kinship.weights is None else self.kinship.adjusted(left)
 
     def gram(self, terms: list[int]) -> np.ndarray:
         """Some terms' inner products with all terms. Kept, as fits mostly ask for the same."""

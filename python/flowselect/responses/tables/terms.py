@@ -27,6 +27,9 @@ class Terms:
     def squares(self) -> np.ndarray:
         return np.einsum("ji,ji->j", self.matrix, self.matrix).astype(float)
 
+    def weighted_squares(self, weights: np.ndarray) -> np.ndarray:
+        return np.einsum("ji,ji,i->j", self.matrix, self.matrix, weights)
+
     def inner(self, vectors: np.ndarray) -> np.ndarray:
         """Vectors × terms."""
         return vectors.astype(self.matrix.dtype, copy=False) @ self.matrix.T
@@ -39,7 +42,7 @@ class Terms:
         rows: dict[int, np.ndarray] = {}
         for start in range(0, len(terms), 64):
             some = terms[start : start + 64]
-            found = self.inner(kinship.adjusted(self.columns(np.array(some))))
+            found = self.inner(kinship.weighed(kinship.adjusted(self.columns(np.array(some)))))
             rows.update(zip(some, found, strict=True))
         return rows
 
@@ -86,6 +89,11 @@ class CurvedTerms(Terms):
     def squares(self) -> np.ndarray:
         return np.r_[self.matrix.any(1), self.tables.any(1).ravel()].astype(float)
 
+    def weighted_squares(self, weights: np.ndarray) -> np.ndarray:
+        masses = np.array([np.bincount(own, weights, self.tables.shape[1]) for own in self.bins])
+        curves = np.einsum("kb,kbc,kbc->kc", masses, self.tables, self.tables)
+        return np.r_[super().weighted_squares(weights), curves.ravel()]
+
     def inner(self, vectors: np.ndarray) -> np.ndarray:
         products = np.empty((len(vectors), len(self.features)))
         products[:, : len(self.matrix)] = vectors @ self.matrix.T
@@ -102,7 +110,8 @@ class CurvedTerms(Terms):
         self, terms: list[int], kinship: Kinship, on_fixed: np.ndarray
     ) -> dict[int, np.ndarray]:
         width, (size, count) = len(self.matrix), self.tables.shape[1:]
-        if 2 * self.matrix.shape[1] < size**2:  # too few rows to fill a table of bins × bins
+        # A table of bins × bins counts rows alike, and takes enough of them to fill it.
+        if kinship.weights is not None or 2 * self.matrix.shape[1] < size**2:
             return super().gram(terms, kinship, on_fixed)
         rows = super().gram([term for term in terms if term < width], kinship, on_fixed)
         for column in {(term - width) // count for term in terms if term >= width}:
