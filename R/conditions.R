@@ -49,11 +49,13 @@ quoted <- function(x, most = 12) {
 
 `%||%` <- function(x, default) if (is.null(x)) default else x
 
+select_words <- c("X[.]T" = "t(geno)", X = "geno", y = "pheno")
+
 # Python's messages, with R's names for arguments, functions and constants. Only what stands in
 # backticks is code, and what stands in quotes is the user's own text.
-in_r_words <- function(text) {
+in_r_words <- function(text, words = select_words) {
   spellings <- c(
-    "X[.]T" = "t(geno)", X = "geno", y = "pheno", result_or_model = "model",
+    words, result_or_model = "model",
     True = "TRUE", False = "FALSE", None = "NULL",
     "(flowselect[.])?fit(?=[(`])" = "fit_features", "(flowselect[.])?load(?=[(`])" = "load_model"
   )

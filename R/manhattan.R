@@ -11,7 +11,8 @@
 #' @param trait,resolution Which panels to draw.
 #' @param chrlabs Labels for the chromosomes: one for each, in their order or named by them.
 #' @param highlight Names of markers, features or hypotheses, to draw in green.
-#' @param type Which of the two `plot()` draws.
+#' @param type What `plot()` draws: `"manhattan"`, `"qq"`, or `"importance"`, which is the default
+#'   for a result of [explain()].
 #' @param ... Passed to qqman: `annotatePval` (whose labels replace the signals'), `annotateTop`,
 #'   `suggestiveline`, `genomewideline`, `main`, `ylim`, `col` and other graphical parameters. A
 #'   signal or selected point above `ylim` becomes a triangle at the top.
@@ -54,9 +55,11 @@ manhattan.flowselect <- function(x, trait = NULL, resolution = NULL, ..., chrlab
 
 #' @rdname manhattan
 #' @export
-plot.flowselect <- function(x, type = "manhattan", ...) {
-  need_choice(type, "type", c("manhattan", "qq"))
-  if (type == "qq") qq(x, ...) else manhattan(x, ...)
+plot.flowselect <- function(x, type = NULL, ...) {
+  type <- type %||% if (is_of_trained(x)) "importance" else "manhattan"
+  plots <- list(manhattan = manhattan, qq = qq, importance = plot_importance)
+  need_choice(type, "type", names(plots))
+  plots[[type]](x, ...)
 }
 
 relabelled <- function(chromosome, labels) {

@@ -1,7 +1,8 @@
 # Every call into Python is one request and one reply, both in R's serialization format.
 # python/flowselect/bridge is the other half.
 
-call_python <- function(task, arguments = list(), progress = FALSE, separate_process = NULL) {
+call_python <- function(task, arguments = list(), progress = FALSE, separate_process = NULL,
+                        words = select_words) {
   separate_process <- separate_process %||% getOption("flowselect.separate_process", FALSE)
   need_flag(separate_process, "separate_process")
   is_object <- vapply(arguments, is_python_object, NA)
@@ -26,7 +27,7 @@ call_python <- function(task, arguments = list(), progress = FALSE, separate_pro
     }
   )
   reporter$close()
-  value_of(reply)
+  value_of(reply, words)
 }
 
 is_python_object <- function(x) inherits(x, "python.builtin.object")
@@ -64,14 +65,14 @@ ask_reticulate <- function(request, report, objects = list()) {
   c(unserialize(reply), python = reticulate::py_config()$python)
 }
 
-value_of <- function(reply) {
+value_of <- function(reply, words = select_words) {
   if (is.null(reply$failure)) {
-    for (text in in_r_words(reply$warnings)) warn(text)
+    for (text in in_r_words(reply$warnings, words)) warn(text)
     return(reply$value)
   }
   switch(reply$failure,
     interrupt = signal_interrupt(),
-    input = abort(in_r_words(reply$message)),
+    input = abort(in_r_words(reply$message, words)),
     module = abort_missing_module(reply$message, reply$python),
     setup = abort(reply$message, class = "flowselect_setup_error"),
     abort(

@@ -122,14 +122,14 @@ select <- function(geno, pheno = NULL, fdr = 0.1, ..., trait = NULL, response = 
 #' @export
 flowselect <- select
 
-new_result <- function(value, notes) {
+new_result <- function(value, notes, words = select_words) {
   value$selected <- unique(value$table$name[value$table$selected])
   value$model <- new_model(value$model)
-  keep_display(structure(with_r_notes(value, notes), class = "flowselect"))
+  keep_display(structure(with_r_notes(value, notes, words), class = "flowselect"))
 }
 
-with_r_notes <- function(value, notes) {
-  value$notes <- c(notes, in_r_words(value$notes))
-  if (!is.null(value$warnings)) value$warnings <- in_r_words(value$warnings)
+with_r_notes <- function(value, notes, words = select_words) {
+  value$notes <- c(notes, in_r_words(value$notes, words))
+  if (!is.null(value$warnings)) value$warnings <- in_r_words(value$warnings, words)
   value
 }

@@ -48,6 +48,7 @@ family_effects <- function(x) part_of(x, "family_effects")
 part_of <- function(x, name) {
   need_result(x, "x")
   if (is.null(x[[name]])) {
+    if (is_of_trained(x)) abort("A result of explain() has no `", name, "`. Read its `table`.")
     if (name == "genes") abort("This result has no genes. Give `genes` to select().")
     abort("This result was saved by a release that had no `", name, "`. Run select() again.")
   }

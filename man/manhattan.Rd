@@ -19,7 +19,7 @@ manhattan(x, ...)
   highlight = NULL
 )
 
-\method{plot}{flowselect}(x, type = "manhattan", ...)
+\method{plot}{flowselect}(x, type = NULL, ...)
 
 qq(x, ...)
 
@@ -38,7 +38,8 @@ signal or selected point above \code{ylim} becomes a triangle at the top.}
 
 \item{highlight}{Names of markers, features or hypotheses, to draw in green.}
 
-\item{type}{Which of the two \code{plot()} draws.}
+\item{type}{What \code{plot()} draws: \code{"manhattan"}, \code{"qq"}, or \code{"importance"}, which is the default
+for a result of \code{\link[=explain]{explain()}}.}
 }
 \value{
 \code{x}, invisibly.

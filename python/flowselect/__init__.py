@@ -22,6 +22,7 @@ _HOMES = {
     "Result": "results.result",
     "FlowSelector": "selector",
     "FeatureModel": "models",
+    "explain": "api",
     "fit": "api",
     "load": "models.storage",
     "select": "api",

@@ -6,10 +6,15 @@ from typing import Any
 
 from .core.options import Options, Progress
 from .core.row_order import in_own_order
-from .errors import FlowselectWarning
+from .errors import FlowselectWarning, InputError
+from .explanation import explained
 from .inputs import prepare_features
+from .inputs.held_out import prepare_held_out
+from .inputs.own_table import OwnTable
 from .models import FeatureModel
 from .models.fitting import model_for
+from .responses.losses import require_loss
+from .responses.trained import Trained
 from .results.arguments import study_and_options
 from .results.genes import genes_for, with_genes
 from .results.result import Result
@@ -136,6 +141,69 @@ def select(
     result = analyse(study, options)
     if annotation is not None:
         result = with_genes(result, annotation)
+    for message in result.warnings:
+        warnings.warn(message, FlowselectWarning, stacklevel=2)
+    return result
+
+
+def explain(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    fdr: float = 0.1,
+    *,
+    loss: Any = "auto",
+    model: Any = "auto",
+    groups: Any = None,
+    clusters: Any = None,
+    time: Any = None,
+    correction: str = "BH",
+    seed: int = 0,
+    device: str = "auto",
+    progress: bool | Progress | None = None,
+) -> Result:
+    """Find the features that a trained model needs in order to predict `y`, given all the others.
+
+    Each feature is redrawn given the rest of its row, and the model predicts again. A feature is
+    selected if the real values predict `y` better than the redrawn ones, beyond chance. Then `y`
+    depends on it, and the model makes use of that. The model is never refitted.
+
+    Args:
+        estimator: A trained scikit-learn estimator or pipeline, a LightGBM or XGBoost model, a
+            torch module, or a function from rows like those of `X` to predictions.
+        X: Rows that the model has never seen, in training or in tuning, with the columns, types and
+            units that it was trained on. On rows that it has seen, noise is selected too.
+        y: Their response: numbers or classes, or the name of a column of `X`. A model with several
+            numeric outputs takes a column for each.
+        fdr: The target false discovery rate.
+        loss: "squared_error" or "absolute_error"; for classes "log_loss" or "brier"; or a function
+            of (y, prediction) that gives each row's loss. "auto" is squared error for numbers, log
+            loss for probabilities or logits, and the Brier score for labels.
+        model: The model of the features, as for `select`. One from `fit` on the training rows is
+            better than "auto" where `X` has few rows.
+        groups, clusters, time, correction, device, progress: As for `select`. A column that is
+            named is kept from the model, unless its `feature_names_in_` has it.
+        seed: Drives the redraws.
+
+    Returns:
+        A `Result`, with no signals. Its `table` has each feature's `importance`: how much the mean
+        loss rises when it is redrawn, with a 95% interval.
+
+    Examples:
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(500, 5))
+        >>> y = X[:, 0] * X[:, 3] + rng.normal(size=500)
+        >>> result = flowselect.explain(lambda X: X[:, 0] * X[:, 3] + X[:, 4], X, y, fdr=0.01)
+        >>> result.selected
+        ['x0', 'x3']
+    """
+    options = Options(fdr, correction, model=model, seed=seed, device=device, progress=progress)
+    if options.wants_genotypes:
+        raise InputError("`explain()` takes `X` as a table, so `model` must be one of a table.")
+    require_loss(loss)
+    trained, table = Trained.of(estimator), OwnTable(X)
+    held_out = prepare_held_out(table, y, groups, clusters, time, trained.columns, options.modelled)
+    result = explained(trained, table, held_out, loss, options)
     for message in result.warnings:
         warnings.warn(message, FlowselectWarning, stacklevel=2)
     return result

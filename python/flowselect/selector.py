@@ -1,5 +1,6 @@
 """flowselect as a scikit-learn feature selector."""
 
+import warnings
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +12,7 @@ from sklearn.utils import Tags, check_consistent_length, check_random_state, col
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .api import select
+from .errors import FlowselectWarning
 from .inputs.frames import as_frame, as_pandas
 from .inputs.ids import has_ids, labels
 from .inputs.markers import marker_names
@@ -104,6 +106,14 @@ class FlowSelector(SelectorMixin, BaseEstimator):
         self.qvalues_ = by_feature.q_value.min().reindex(names, fill_value=1.0).to_numpy()
         self.support_ = by_feature.selected.any().reindex(names, fill_value=False).to_numpy(bool)
         return self
+
+    def transform(self, X: Any) -> Any:
+        """Keep the selected columns. If there are none, say why: the next step will fail."""
+        if not self.get_support().any():
+            reasons = " ".join(self.result_.warnings)
+            message = f"`FlowSelector` passes on no columns, which few steps can take. {reasons}"
+            warnings.warn(message, FlowselectWarning, stacklevel=2)
+        return super().transform(X)
 
     def _names(self, X: Any) -> list[str]:
         """What `select` calls the columns: unnamed ones take the map's names, or x0, x1, ..."""

@@ -13,7 +13,7 @@ LAYERS = [  # from the top down; the parts of one layer do not import each other
     {"cli", "selector", "bridge"},
     {"__init__", "evaluation"},
     {"api"},
-    {"selection"},
+    {"selection", "explanation"},
     {"results"},
     {"signals"},
     {"scans"},

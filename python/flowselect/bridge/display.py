@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..plots.references import fdr_line, uniform_band
 from ..results import report
+from ..results.importance import axis_label, has_importance
 from ..results.result import Result
 
 
@@ -20,6 +21,7 @@ def of_result(result: Result) -> dict[str, Any]:
         "checks": report.checks(result),
         "fdr_lines": [fdr_line(tested, selected, *rule) for tested, selected in sizes],
         "bands": bands(counts.tested),
+        "importance_label": axis_label(result) if has_importance(result) else None,
     }
 
 

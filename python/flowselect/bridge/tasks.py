@@ -17,6 +17,19 @@ def select(progress: Any, X: Any, y: Any = None, **arguments: Any) -> dict[str, 
     return _plain_result(flowselect.select(X, y, progress=progress, **_revived(arguments)))
 
 
+def explain(
+    progress: Any, estimator: Any, loss: Any, about: dict[str, Any] | None = None, **arguments: Any
+) -> dict[str, Any]:
+    """`about` describes a model of R's, for which `estimator` then predicts."""
+    from . import callbacks
+
+    if about:
+        estimator = callbacks.trained_in_r(estimator, **about)
+    loss = callbacks.loss_in_r(loss) if callable(loss) else loss
+    found = flowselect.explain(estimator, loss=loss, progress=progress, **_revived(arguments))
+    return _plain_result(found)
+
+
 def fit(progress: Any, X: Any, **arguments: Any) -> dict[str, Any]:
     return _plain_model(flowselect.fit(X, progress=progress, **_revived(arguments)))
 

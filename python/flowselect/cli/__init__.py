@@ -77,7 +77,7 @@ def _stopping_cleanly() -> Iterator[Callable[[], None]]:
 
 def _explained(error: Exception, output: Output) -> str:
     if isinstance(error, InputError):
-        return in_shell_words(str(error))
+        return in_shell_words(str(error), output.command)
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     if isinstance(error, MemoryError):

@@ -17,6 +17,7 @@ from ..inputs.traits import CensoredBy
 from ..results.export import write_tsv
 from ..results.result import Result
 from .output import Output
+from .trained import open_estimator, read_rows
 from .wording import in_shell_words
 
 TRAITS_PER_PAGE = 12
@@ -35,6 +36,20 @@ def select(output: Output, **given: Any) -> str:
         for name, plot in (("manhattan", result.manhattan), ("qq", result.qq)):
             figure = plot(traits[first : first + TRAITS_PER_PAGE])
             _save(figure, output, name if page == 1 else f"{name}-{page}")
+    result.to_html(output.draft("report.html"))
+    return f"{result!r}\n\nThe whole result is in {output.folder / 'report.html'}"
+
+
+def explain(output: Output, estimator: str, X: str, trait: str, **given: Any) -> str:
+    trained, notes = open_estimator(estimator), list[str]()
+    named = [trait, *(given[name] for name in ("clusters", "time") if name in given)]
+    table = read_rows(X, trained, named, notes)
+    result = flowselect.explain(trained, table, trait, **_arguments(output, given))
+    result.notes[:0] = notes
+    output.log_settings("Used", {k: v for k, v in result.settings.items() if k != "asked"})
+    _reword(result, "explain")
+    result.to_tsv(output.draft("table.tsv"))
+    _save(result.plot_importance(), output, "importance")
     result.to_html(output.draft("report.html"))
     return f"{result!r}\n\nThe whole result is in {output.folder / 'report.html'}"
 
@@ -73,9 +88,9 @@ def _arguments(output: Output, given: dict[str, Any]) -> dict[str, Any]:
     return arguments
 
 
-def _reword(outcome: Any) -> None:
-    outcome.notes = [in_shell_words(note) for note in outcome.notes]
-    outcome.warnings = [in_shell_words(warning) for warning in outcome.warnings]
+def _reword(outcome: Any, command: str = "select") -> None:
+    outcome.notes = [in_shell_words(note, command) for note in outcome.notes]
+    outcome.warnings = [in_shell_words(warning, command) for warning in outcome.warnings]
 
 
 def _write_tables(result: Result, output: Output) -> None:

@@ -19,9 +19,10 @@ from .wording import in_shell_words
 _RESULTS = {
     "select": r"(table|signals|associations|family_effects|signal_genes)\.tsv|signals\.bed"
     r"|(manhattan|qq)(-\d+)?\.png|report\.html",
+    "explain": r"table\.tsv|importance\.png|report\.html",
     "calibrate": r"calibration(_\w+)?\.tsv|calibration\.png",
 }
-_FILE_ARGUMENTS = ("X", "y", "covariates", "genes", "markers", "groups", "model")
+_FILE_ARGUMENTS = ("X", "y", "covariates", "genes", "markers", "groups", "model", "estimator")
 _FILE_SETS = (
     ".bed",
     ".bim",
@@ -46,7 +47,7 @@ class Output:
         else:
             self.folder, self._results = self.path.parent, re.escape(self.path.name)
             self.log_path = self.folder / f"{self.path.name}.log"
-        self.drafts = Drafts()
+        self.command, self.drafts = command, Drafts()
         self._written: set[str] = set()
         self._logging = False
         self._unshown: list[str] = []
@@ -89,7 +90,7 @@ class Output:
         self.log("\n  ".join([f"{title}:", *(f"{k}: {v}" for k, v in settings.items())]))
 
     def warn(self, message: str) -> None:
-        self._unshown.append(_one_line(in_shell_words(message)))
+        self._unshown.append(_one_line(in_shell_words(message, self.command)))
         self.log(f"Warning: {self._unshown[-1]}")
 
     def show(self, text: str) -> None:

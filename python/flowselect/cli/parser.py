@@ -12,6 +12,7 @@ _SELECT = "flowselect select panel.vcf.gz traits.csv --trait oil --genes genes.g
 _FIT = """flowselect fit panel.vcf.gz --out panel.zip
   flowselect select panel.vcf.gz traits.csv --model panel.zip --out results"""
 _CALIBRATE = "flowselect calibrate panel.vcf.gz --model panel.zip --out check"
+_EXPLAIN = "flowselect explain pipeline.joblib unseen.csv --trait price --out price"
 _GENOTYPE_FILE = re.compile(r"\.(bed|pgen|bgen|bcf|(vcf|hmp)(\.\w+)*)$", re.IGNORECASE)
 
 
@@ -35,6 +36,9 @@ OPTIONS = {
     ),
     "environment": _option("NAME", "the column with each record's trial, if PHENO has records"),
     "weights": _option("NAME", "the column of PHENO with each row's precision"),
+    "clusters": _option("NAME", "the column with each row's subject or site, if rows share them"),
+    "time": _option("NAME", "the column with each row's place in time, for a series"),
+    "loss": _option("NAME", "squared_error or absolute_error; for classes, log_loss or brier"),
     "genes": _option("FILE", "GFF3, GTF or a table, to name the genes in each signal"),
     "markers": _option("FILE", "a map with chromosome and position, if GENO has none"),
     "response": _option(
@@ -79,6 +83,10 @@ def parse(arguments: list[str]) -> dict[str, Any]:
     if unknown := [word for word in later if word.startswith("-")]:
         top.error(f"unrecognized arguments: {' '.join(unknown)}")
     given = vars(known)
+    if given["command"] == "explain":
+        if later:
+            top.error(f"unrecognized arguments: {' '.join(later)}")
+        return given
     files = given.pop("X") + later
     if given["command"] != "fit":
         has_traits = len(files) > 1 and not _GENOTYPE_FILE.search(files[-1])
@@ -112,12 +120,7 @@ def _parser() -> argparse.ArgumentParser:
         formats = ".bed, .pgen, .bgen, VCF, HapMap, or a table with a row per sample"
         files = f"the genotypes or features, in one file or one for each chromosome: {formats}"
         command.add_argument("X", **_option("GENO", f"{files}{traits}", nargs="+"))
-        command.add_argument("--out", required=True, **out)
-        for group, flags in ((command, usual), (command.add_argument_group("method"), rest)):
-            for flag in flags.split():
-                group.add_argument(f"--{flag}", default=argparse.SUPPRESS, **OPTIONS[flag])
-        command.add_argument("--overwrite", action="store_true", help="replace an earlier run")
-        command.add_argument("--quiet", action="store_true", help="show only warnings and errors")
+        _add_options(command, out, usual, rest)
 
     add(
         "select",
@@ -145,4 +148,31 @@ def _parser() -> argparse.ArgumentParser:
         _METHOD,
         ". Then PHENO, the real traits, only to pick the samples",
     )
+    _add_explain(commands)
     return top
+
+
+def _add_explain(commands: Any) -> None:
+    command = commands.add_parser(
+        "explain",
+        help="find the features that a trained model needs, on rows that it has not seen",
+        usage="flowselect explain ESTIMATOR TABLE --trait NAME [options] --out DIR",
+        prog="flowselect explain",
+        description="Find the features that a trained model needs, on rows that it has not seen.",
+        epilog=f"example:\n  {_EXPLAIN}",
+    )
+    saved = "a model saved by joblib or pickle. Opening one runs its code, so give only your own"
+    command.add_argument("estimator", **_option("ESTIMATOR", saved))
+    command.add_argument("X", **_option("TABLE", "the model's columns, and the response"))
+    command.add_argument("--trait", required=True, **_option("NAME", "the response's column"))
+    out = _option("DIR", "the folder for table.tsv, importance.png and report.html")
+    _add_options(command, out, "fdr loss clusters time model seed", "groups correction device")
+
+
+def _add_options(command: argparse.ArgumentParser, out: dict, usual: str, rest: str) -> None:
+    command.add_argument("--out", required=True, **out)
+    for group, flags in ((command, usual), (command.add_argument_group("method"), rest)):
+        for flag in flags.split():
+            group.add_argument(f"--{flag}", default=argparse.SUPPRESS, **OPTIONS[flag])
+    command.add_argument("--overwrite", action="store_true", help="replace an earlier run")
+    command.add_argument("--quiet", action="store_true", help="show only warnings and errors")

@@ -9,6 +9,8 @@ _NAMES = {
     "X": "GENO",
     "y": "PHENO",
     "calibrate()": "flowselect calibrate",
+    "estimator": "ESTIMATOR",
+    "explain()": "flowselect explain",
     "fit()": "flowselect fit",
     "select()": "flowselect select",
     "summary()": "report.html",
@@ -18,13 +20,12 @@ _NAMES = {
 }
 
 
-def in_shell_words(message: str) -> str:
-    return QUOTED_OR_CODE.sub(_respelled, message)
+def in_shell_words(message: str, command: str = "select") -> str:
+    names = _NAMES | ({"X": "TABLE", "y": "--trait"} if command == "explain" else {})
+    return QUOTED_OR_CODE.sub(lambda found: names.get(found[1]) or _as_option(found), message)
 
 
-def _respelled(found: re.Match[str]) -> str:
-    if found[1] in _NAMES:
-        return _NAMES[found[1]]
+def _as_option(found: re.Match[str]) -> str:
     name, _, value = (found[1] or "").partition("=")
     if (flag := name.replace("_", "-")) not in OPTIONS or flag == "event":
         return found[0]

@@ -57,8 +57,15 @@ class Options:
             _require_choice("model", self.model, tuple(FEATURE_MODELS), other)
         is_estimator = hasattr(self.predictor, "fit") and hasattr(self.predictor, "predict")
         if not is_estimator or isinstance(self.predictor, type):
-            other = "a scikit-learn estimator such as `Ridge()`"
+            other = (
+                "a scikit-learn estimator such as `Ridge()` (a trained model goes to `explain()`)"
+            )
             _require_choice("predictor", self.predictor, PREDICTORS, other)
+        elif _is_frozen(self.predictor):
+            raise InputError(
+                "`predictor` is frozen, or has a frozen step, but `select()` trains its predictor "
+                "on standardised columns. To test a trained model as it is, use `explain()`."
+            )
         self.seed = _whole_number("seed", self.seed, least=0)
         if self.n_samples is not None:
             self.n_samples = _whole_number("n_samples", self.n_samples, least=2)
@@ -107,6 +114,15 @@ class Options:
             raise InputError("`client` must be a Dask client, or the address of its scheduler.")
         if not isinstance(self.checkpoint, str | os.PathLike | None):
             raise InputError("`checkpoint` must be the path of a directory.")
+
+
+def _is_frozen(estimator: Any) -> bool:
+    """Such an estimator is its own clone."""
+    steps = estimator.get_params().values() if hasattr(estimator, "get_params") else ()
+    return any(
+        not isinstance(each, type) and getattr(each, "__sklearn_clone__", object)() is each
+        for each in (estimator, *steps)
+    )
 
 
 def _is_number(value: Any) -> bool:

@@ -24,6 +24,7 @@ def in_own_order(study: Study) -> Study:
         features=features.with_rows(rows),
         traits=[trait.with_rows(rows) for trait in study.traits],
         covariates=study.covariates.iloc[rows],
+        clusters=None if study.clusters is None else study.clusters[rows],
     )
 
 

@@ -143,17 +143,42 @@ class Learner:
             return estimator
 
         if not is_classifier(self.predictor):
-            estimators = [fresh() for _ in Y.T]
-            for estimator, y in zip(estimators, Y.T, strict=True):
-                estimator.fit(X, y)
-            return BlackBox(estimators)
+            return BlackBox([_fitted(fresh(), X, y) for y in Y.T])
         if not discrete:
             raise InputError(
                 f"`predictor` is a classifier ({type(self.predictor).__name__}), and a trait is "
                 "continuous. Pass a regressor, or give the trait as classes."
             )
         labels = Y[:, 0].astype(int) if Y.shape[1] == 1 else Y.argmax(1)
-        return BlackBox([fresh().fit(X, labels)], classes=max(Y.shape[1], 2))
+        return BlackBox([_fitted(fresh(), X, labels)], classes=max(Y.shape[1], 2))
+
+
+def _fitted(estimator: Any, X: np.ndarray, y: np.ndarray) -> Any:
+    try:
+        estimator.fit(X, y)
+    except (ValueError, TypeError, KeyError, IndexError, AttributeError) as error:
+        raise InputError(
+            "`predictor` could not be fitted. It gets standardised numbers with no column names. "
+            "For a pipeline that needs your own columns, train it on some rows and give the rest "
+            f"to `explain()`. It raised {type(error).__name__}: {error}"
+        ) from error
+    return estimator
+
+
+def refitting_notes(predictor: Any) -> list[str]:
+    """A note, if the user's estimator came with a fit, which is not used."""
+    if isinstance(predictor, str):
+        return []
+    from sklearn.utils.validation import check_is_fitted
+
+    try:
+        check_is_fitted(predictor)
+    except (ValueError, TypeError, AttributeError):
+        return []
+    return [
+        "`predictor` was already fitted. That fit was not used: a copy was refitted on these rows. "
+        "To test the trained model itself, use `explain()`."
+    ]
 
 
 def fit_lasso(X: np.ndarray, y: np.ndarray) -> Any:

@@ -32,6 +32,8 @@ class Contents:
     def _part(self, name: str) -> pd.DataFrame:
         if (table := getattr(self, name)) is not None:
             return table
+        if self.settings.get("test") == "trained":
+            raise InputError(f"A result of `explain()` has no `{name}`. Read its `table`.")
         if name == "genes":
             raise InputError("This result has no genes. Give `genes` to `select()`.")
         raise InputError(

@@ -1,13 +1,17 @@
-"""Which of a result's tables its Manhattan and QQ plots show."""
+"""Which of a result's tables its plots show."""
 
+from numbers import Integral
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..errors import InputError
+from ..plots.importance import plot_importance
 from ..plots.manhattan import plot_hypotheses, plot_markers
 from ..plots.qq import plot_qq
 from .contents import Contents
+from .importance import axis_label, has_importance
 
 
 def manhattan_of(result: Contents, trait: Any, resolution: str | None, ax: Axes | None) -> Figure:
@@ -20,3 +24,15 @@ def manhattan_of(result: Contents, trait: Any, resolution: str | None, ax: Axes 
 
 def qq_of(result: Contents, trait: Any, resolution: str | None, ax: Axes | None) -> Figure:
     return plot_qq(result.table, trait, resolution, ax)
+
+
+def importance_of(result: Contents, trait: Any, most: int, ax: Axes | None) -> Figure:
+    if not has_importance(result):
+        raise InputError(
+            "This result has no importances. Genotypes have `variance_explained` in `signals`. "
+            "For a table whose result an earlier release saved, run `select()` again."
+        )
+    if isinstance(most, bool) or not isinstance(most, Integral) or most < 1:
+        raise InputError(f"`most` must be a whole number of at least 1: got {most!r}.")
+    label, fdr = axis_label(result), result.settings["fdr"]
+    return plot_importance(result.table, label, fdr, trait, int(most), ax)

@@ -20,6 +20,7 @@ _MODELS = {
 _TESTS = {
     "distilled": "a distilled conditional randomization test",
     "hrt": "a holdout randomization test",
+    "trained": "a holdout randomization test of a model that had been trained on other samples",
 }
 _CORRECTIONS = {"BH": "Benjamini–Hochberg", "BY": "Benjamini–Yekutieli"}
 
@@ -44,10 +45,16 @@ def methods(result: Contents) -> str:
         f"{_TESTS[settings['test']]}, and hypotheses were selected by the "
         f"{_CORRECTIONS[settings['correction']]} procedure at a false discovery rate of "
         f"{settings['fdr']:g} for each trait.",
+        *_about_clusters(settings.get("n_clusters")),
         *([] if result.signals is None else _about_signals(result)),
         f"The random seed was {settings['seed']}.",
     ]
     return " ".join(sentences)
+
+
+def _about_clusters(total: int | None) -> list[str]:
+    sentence = f"Variances were estimated from {total} independent clusters of samples or periods."
+    return [sentence] if total else []
 
 
 def _about_signals(result: Contents) -> list[str]:

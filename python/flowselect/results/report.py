@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..core.words import count
-from . import findings
+from . import findings, importance
 from .contents import Contents
 
 WIDTH = 96
@@ -64,13 +64,19 @@ def sections(result: Contents) -> list[Section]:
         f"{count(settings['n_samples_used'], 'sample')}, "
         f"{count(settings['n_features'], 'feature')}"
     )
-    without_signals = result.signals is None  # as an earlier release saved it
+    without_signals = result.signals is None  # from `explain`, or as an earlier release saved it
+    of_trained = importance.is_of_trained(result)
     method = (f"{key} {settings[key]}" for key in ("sampler", "test", "predictor", "seed"))
     parts = [
         Section(sentences=[heading]),
         *([] if without_signals else _signal_sections(result)),
-        Section("Tested", table=counts(table), in_brief=without_signals),
-        Section("Selected, strongest first", table=selection(table), in_brief=without_signals),
+        Section("Tested", table=counts(table), in_brief=without_signals and not of_trained),
+        Section(
+            "Selected, strongest first",
+            table=selection(table),
+            in_brief=without_signals and not of_trained,
+        ),
+        Section("Importance", importance.about(result), importance.ranked(result), of_trained),
         Section(sentences=[settings["model_choice"]], in_brief=without_signals),
         Section(sentences=["Method: " + ", ".join(method)], in_brief=False),
         Section("Feature models (a lower loss is better)", table=scores(result), in_brief=False),

@@ -1,4 +1,4 @@
-"""What `select` returns."""
+"""What `select` and `explain` return."""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..core.words import listing
 from ..errors import InputError
 from .contents import Contents
+from .importance import is_of_trained
 from .report import describe
 
 if TYPE_CHECKING:
@@ -23,7 +24,9 @@ class Result(Contents):
     Attributes:
         table: One row per hypothesis: trait, resolution, name, features (a list of names),
             chromosome, start, end, lead, direction (+1, -1, or 0 when it has none), p_value,
-            q_value, selected. Without a map, chromosome is None and start and end are NaN.
+            q_value, selected. Without a map, chromosome is None and start and end are NaN. For a
+            table also importance, importance_low and importance_high: how much the mean loss,
+            `settings["loss"]`, rises when it is redrawn given the others, with a 95% interval.
         settings: Plain values: fdr, correction, model, sampler, test, predictor, seed,
             n_samples_used, n_features, held_out_loss, and `model_choice`, a sentence that says
             which feature model was chosen and by how much.
@@ -53,8 +56,8 @@ class Result(Contents):
         genes: If `genes` was given, those around each signal, nearest first: trait, name, gene,
             chromosome, start, end, strand, distance (from the lead), in_interval.
 
-    The last six are None in a result that release 0.1.0 saved. One from 0.2.0 lacks dominance,
-    dominance_error, family_p_value and label.
+    The last six are None in a result of `explain`, or one that release 0.1.0 saved. One from 0.2.0
+    lacks dominance, dominance_error, family_p_value, label and the importances.
 
     Examples:
         >>> rng = np.random.default_rng(0)
@@ -68,6 +71,7 @@ class Result(Contents):
         >>> figure = result.plot()
         >>> figure = result.plot_sampled(X)
         >>> figure = result.plot_flow_space(X)
+        >>> figure = flowselect.explain(lambda X: X[:, 0], X, y).plot_importance()
 
         Genotypes have positions, and so intervals:
 
@@ -96,7 +100,9 @@ class Result(Contents):
     def plot(
         self, trait: Any = None, resolution: str | None = None, ax: "Axes | None" = None
     ) -> "Figure":
-        """The Manhattan plot; the same as `manhattan`."""
+        """The Manhattan plot, as `manhattan` draws it; for `explain`, `plot_importance`."""
+        if is_of_trained(self):
+            return self.plot_importance(trait, ax=ax)
         return self.manhattan(trait, resolution, ax)
 
     def manhattan(
@@ -122,6 +128,22 @@ class Result(Contents):
         from .figures import qq_of
 
         return qq_of(self, trait, resolution, ax)
+
+    def plot_importance(
+        self, trait: Any = None, most: int = 25, ax: "Axes | None" = None
+    ) -> "Figure":
+        """The `most` important features or groups of a table, each with its 95% interval.
+
+        `trait` and `ax` are as for `manhattan`.
+        """
+        from .figures import importance_of
+
+        return importance_of(self, trait, most, ax)
+
+    def _repr_html_(self) -> str:
+        from .notebook import as_html
+
+        return as_html(self)
 
     def plot_signal(self, name: str | None = None, trait: str | None = None) -> "Figure":
         """One signal, close up: markers by their r² with the lead, the interval, and the genes.

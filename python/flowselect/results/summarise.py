@@ -1,6 +1,6 @@
 """From evidence to the result: the table, the model checks and the warnings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,14 @@ from ..inference.misfit import badly_fitted
 from ..inputs.markers import position_unit
 from ..models import FeatureModel
 from ..models.bound import BoundModel
+from ..responses.predictors import refitting_notes
 from ..scans.base import FeatureKind
 from ..scans.evidence import Evidence
+from ..scans.feature_kinds import FEATURE_KINDS
 from ..scans.plan import Plan
 from ..scans.scan import Scan
 from ..signals.tables import Tables, stacked
+from .importance import COLUMNS as IMPORTANCE
 from .result import Result
 
 _TOLERATED_MISFIT = 0.05  # a share of the features
@@ -46,8 +49,7 @@ def result(model: FeatureModel, scan: Scan, parts: list[Part], options: Options)
         for number, k, place in order
         for layout, evidence, q in zip(layouts, parts[k].evidence, parts[k].q_values, strict=True)
     ]
-    table = pd.concat(tables, ignore_index=True)
-    table["selected"] = table.q_value <= options.fdr
+    table = _with_selection(tables, options.fdr)
     checks = pd.concat(
         [_checks(evidence, len(study.features.samples)) for evidence in found], ignore_index=True
     )
@@ -58,7 +60,7 @@ def result(model: FeatureModel, scan: Scan, parts: list[Part], options: Options)
     unplaced = table[~table.trait.isin(of_signals["signals"].trait)]
     return Result(
         table=table,
-        settings=_settings(model, scan, [e for part in parts for e in part.evidence], options),
+        settings=_settings(model, study, plan, [e for p in parts for e in p.evidence], options),
         markers=study.features.markers if kind.mapped else None,
         model_scores=model._score_table(),
         checks=checks,
@@ -67,6 +69,7 @@ def result(model: FeatureModel, scan: Scan, parts: list[Part], options: Options)
             *study.notes,
             *(model.limits or []),
             *notes,
+            *refitting_notes(options.predictor),
             *scan.method.contrasts.notes(scan.bound),
             *misfit_notes,
         ],
@@ -81,8 +84,53 @@ def result(model: FeatureModel, scan: Scan, parts: list[Part], options: Options)
     )
 
 
-def _settings(model: FeatureModel, scan: Scan, found: list[Evidence], options: Options) -> dict:
-    study, plan = scan.bound.study, scan.plan
+def of_trained(
+    model: FeatureModel,
+    bound: BoundModel,
+    evidence: Evidence,
+    q_values: np.ndarray,
+    loss: str,
+    options: Options,
+) -> Result:
+    """For `explain`, which has one resolution and places no signals."""
+    study, kind, layout = bound.study, FEATURE_KINDS["table"], _layout(bound, evidence.hypotheses)
+    plan = replace(Plan.of(options, bound.discrete), test="trained")
+    tables = [
+        _hypothesis_table(bound, trait, layout, evidence, q_values[place], place)
+        for place, trait in enumerate(study.traits)
+    ]
+    table = _with_selection(tables, options.fdr)
+    checks = _checks(evidence, len(study.features.samples))
+    feature_checks = _feature_checks(study, evidence, kind)
+    advice = replace(kind, if_misfit="`fit()` one to more rows, such as the training rows")
+    misfit_notes, misfit_warnings = _misfit(feature_checks, table, advice)
+    return Result(
+        table=table,
+        settings=_settings(model, study, plan, [evidence], options) | {"loss": loss},
+        markers=None,
+        model_scores=model._score_table(),
+        checks=checks,
+        feature_checks=feature_checks,
+        notes=[*study.notes, *(model.limits or []), *evidence.hypotheses.notes, *misfit_notes],
+        warnings=[
+            *study.warnings,
+            *model._not_as_asked(options.model),
+            *(misfit_warnings or _outclassed(model, feature_checks)),
+            *_empty_selection(kind, table, checks, options, plan),
+        ],
+        model=model,
+    )
+
+
+def _with_selection(tables: list[pd.DataFrame], fdr: float) -> pd.DataFrame:
+    table = pd.concat(tables, ignore_index=True)
+    table.insert(table.columns.get_loc("q_value") + 1, "selected", table.q_value <= fdr)
+    return table
+
+
+def _settings(
+    model: FeatureModel, study: Study, plan: Plan, found: list[Evidence], options: Options
+) -> dict:
     predictors = sorted({name for evidence in found for name in evidence.predictors})
     return {
         "fdr": options.fdr,
@@ -98,6 +146,7 @@ def _settings(model: FeatureModel, scan: Scan, found: list[Evidence], options: O
         "n_features": len(study.features.names),
         "position_unit": position_unit(study.features),
         "covariates": list(study.covariates.columns),
+        **({} if study.clusters is None else {"n_clusters": int(study.clusters.max()) + 1}),
         "held_out_loss": model.scores[model.chosen],
         "model_choice": model._choice(),
         "asked": _asked(options),
@@ -133,6 +182,8 @@ def _hypothesis_table(
         "p_value": evidence.p[place],
         "q_value": q,
     }
+    if evidence.importance is not None:
+        found |= zip(IMPORTANCE, evidence.importance[place].T, strict=True)
     return pd.DataFrame({"trait": trait.name, **layout, **found})
 
 
@@ -214,6 +265,8 @@ def _empty_selection(
         )
     if plan.n_samples and 1 / (plan.n_samples + 1) > options.fdr / len(checks):
         message += f"No p-value can go below 1/{plan.n_samples + 1}: raise `n_samples`. "
+    if plan.test == "trained":
+        return [message + "Try more rows, or `select()` to see if the model has missed an effect."]
     if plan.test == "hrt":
         message += '`test="distilled"` uses every sample. '
     return [

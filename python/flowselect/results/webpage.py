@@ -19,11 +19,12 @@ from ..core.atomic import replacing
 from ..core.words import count
 from ..errors import QUOTED_OR_CODE
 from ..plots import manhattan, qq
+from ..plots.importance import importance_size
 from ..plots.signal import plot_signal
-from . import findings, report
+from . import findings, importance, report
 from .close_ups import close_ups
 from .contents import Contents
-from .figures import manhattan_of, qq_of
+from .figures import importance_of, manhattan_of, qq_of
 from .methods import PAPER, methods
 from .web_tables import (
     candidate_table,
@@ -34,6 +35,7 @@ from .web_tables import (
 )
 
 MAX_CLOSE_UPS = 100  # pictures; each adds some 25 kB
+MOST_IMPORTANT = 25
 _TEMPLATES = Path(__file__).with_name("templates")
 _DOTS_PER_INCH = 150
 _PIXELS_PER_INCH = 90  # on the page
@@ -74,6 +76,7 @@ def _contents(result: Contents) -> dict[str, Any]:
         "loci": _loci(result) if has_signals else [],
         "has_genes": result.genes is not None,
         "selected": plain_table(report.selection(result.table)),
+        "importance": _importance(result),
         "qq_plots": [
             (row.trait, _panel(partial(qq_of, result), qq.SIZE, row.trait, row.resolution))
             for row in tested.itertuples()
@@ -100,6 +103,17 @@ def _traits(result: Contents, tested: pd.DataFrame) -> list[dict[str, Any]]:
         }
         for name, rows in tested.groupby("trait", sort=False)
     ]
+
+
+def _importance(result: Contents) -> dict[str, Any] | None:
+    if (ranked := importance.ranked(result)) is None:
+        return None
+    draw, size = partial(importance_of, result, most=MOST_IMPORTANT), importance_size
+    plots = [
+        (trait, _panel(draw, size(min(len(rows), MOST_IMPORTANT)), trait))
+        for trait, rows in result.table.groupby("trait", sort=False)
+    ]
+    return {"about": importance.about(result), "plots": plots, "table": plain_table(ranked)}
 
 
 def _loci(result: Contents) -> list[dict[str, Any]]:

@@ -42,6 +42,7 @@ class Evidence:
     inflation: np.ndarray  # by trait; see `genomic_control`. NaN where it does not apply
     checks: Findings  # by feature: informative, acceptance, and those of `misfit.model_checks`
     predictors: list[str]
+    importance: np.ndarray | None = None  # traits × hypotheses × (estimate, low, high)
 
     @classmethod
     def of(

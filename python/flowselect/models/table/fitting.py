@@ -41,14 +41,15 @@ def fit(study: Study, options: Options, runner: Runner) -> ColumnModel:
     sizes = [len(levels) for levels in described["levels"]]
     limits = list[str]()
     if values.shape[1] == 0 and options.model in ("auto", "flow"):
-        limits = _against_a_discrete_flow(len(values), sizes, options)
+        limits = _against_a_discrete_flow(study, sizes, options)
         if not limits:
             from .discrete_table import fit_discrete_table
 
             return fit_discrete_table(table, described, options, runner)
 
     codes = ColumnModel(name="", scores={}, chosen="", **described).codes(table, table.values)[0]
-    rng, split = np.random.default_rng([options.seed, 6]), Split.of(len(values), options.seed)
+    rng = np.random.default_rng([options.seed, 6])
+    split = Split.of(len(values), options.seed, study.clusters)
     context, owners = context_of(codes, sizes, covariates.to_numpy(float), rng, split.fitting)
     if values.shape[1]:
         guessed = np.vstack([codes == MISSING, np.zeros(len(values), bool)])[owners].T
@@ -88,7 +89,10 @@ def fit(study: Study, options: Options, runner: Runner) -> ColumnModel:
     )
 
 
-def _against_a_discrete_flow(rows: int, sizes: list[int], options: Options) -> list[str]:
+def _against_a_discrete_flow(study: Study, sizes: list[int], options: Options) -> list[str]:
+    rows = len(study.features.samples)
+    if study.clusters is not None:
+        return ["The discrete flow takes rows to be independent, so none was tried."]
     if max(sizes) > _MOST_FLOW_STATES:
         return [f"A column has over {_MOST_FLOW_STATES} levels, too many for the discrete flow."]
     asked = options.model == "flow" or options.preset == "paper"

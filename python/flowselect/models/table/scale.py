@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.arrays import spread
+from ...core.folds import shuffled_parts
 from .context import ContextRegression
 from .continuous import Joint, Proposal
 from .encoder import Encoder
@@ -28,10 +29,10 @@ class Split:
     scoring: np.ndarray
 
     @classmethod
-    def of(cls, rows: int, seed: int) -> "Split":
+    def of(cls, rows: int, seed: int, clusters: np.ndarray | None = None) -> "Split":
         sizes = np.clip(rows // 8, 2, [_MOST_SCORING_ROWS, _MOST_STOPPING_ROWS])
-        order = np.random.default_rng([seed, 14]).permutation(rows)
-        scoring, stopping, training = np.split(order, np.cumsum(sizes))
+        rng, cuts = np.random.default_rng([seed, 14]), np.cumsum(sizes).tolist()
+        scoring, stopping, training = shuffled_parts(rows, cuts, clusters, rng)
         return cls(training, stopping, scoring)
 
     @property
