@@ -37,9 +37,10 @@ explain <- function(object, X, y, fdr = 0.1, ..., # nolint: object_name_linter.
   refuse_extra_arguments(explain, ...)
   if (missing(X) || missing(y)) abort("Give `X`, rows that the model has not seen, and their `y`.")
   need_plain_rows(X)
+  by_row <- list(y = y, clusters = clusters, time = time)
   arguments <- c(
     list(X = pack_data(without_row_names(X), "X"), groups = pack_by_feature(groups, "groups")),
-    Map(pack_by_position, list(y = y, clusters = clusters, time = time), c("y", "clusters", "time")),
+    Map(pack_by_position, by_row, names(by_row)),
     pack_options(mget(c("fdr", "model", "correction", "seed", "device")))
   )
   import_bridge()
