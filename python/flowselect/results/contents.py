@@ -28,6 +28,7 @@ class Contents:
     family_effects: pd.DataFrame | None = None
     traits: pd.DataFrame | None = None
     genes: pd.DataFrame | None = None
+    environment_effects: pd.DataFrame | None = None
 
     def _part(self, name: str) -> pd.DataFrame:
         if (table := getattr(self, name)) is not None:

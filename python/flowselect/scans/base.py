@@ -2,18 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ..core.study import Trait
+from ..core.study import Trait, Trials
 from ..core.trait_sets import modelled_rows, shared_rows
 from ..hypotheses.base import Hypotheses
 from ..models.bound import BoundModel, Sampler
 from ..responses.base import Response
+from ..responses.environments import Interaction, LeftOutContrasts
 from ..responses.fixed import fixed_terms, orthonormal
 from ..responses.kinds import outcomes
 from ..responses.kinds.base import Outcome
@@ -24,6 +25,7 @@ from ..samplers.blocks import Block, Tally
 from .plan import Plan
 
 SetUp = TypeVar("SetUp")
+LeftOut = Response | LeftOutContrasts
 
 # Tasks report in this form: arrays whose last axis runs along "columns", the features' numbers.
 Findings = dict[str, np.ndarray]
@@ -69,6 +71,8 @@ class Fits(ABC):
     rows: np.ndarray
     traits: np.ndarray  # each one's number in the batch
     scales: list[str]
+    # By the number of each trait that was recorded in several environments.
+    interactions: dict[int, Interaction] = field(default_factory=dict, kw_only=True)
 
     @property
     @abstractmethod
@@ -77,6 +81,14 @@ class Fits(ABC):
     @abstractmethod
     def leave_out(self, labels: np.ndarray, wanted: np.ndarray) -> Response:
         """`wanted` is outcomes × hypotheses. The residuals without the others may mean nothing."""
+
+    def apart(self, labels: np.ndarray) -> np.ndarray:
+        """A number for each feature. Those that share one leave the polygenic term together."""
+        return labels
+
+    def contrasts(self, labels: np.ndarray) -> list[LeftOutContrasts]:
+        traits, own = np.array(list(self.interactions)), list(self.interactions.values())
+        return [LeftOutContrasts(self.rows, traits, own, labels, self.apart(labels))] * bool(own)
 
 
 class Scorer(Protocol):
@@ -88,12 +100,12 @@ class Scorer(Protocol):
     @property
     def tally(self) -> Tally | None: ...
 
-    def score(self, block: Block, responses: Sequence[Response]) -> Findings:
+    def score(self, block: Block, responses: Sequence[LeftOut]) -> Findings:
         """`p` and `z`, traits × members, with the block's model checks."""
 
 
 # For some hypotheses, and which of them matter to each trait: what every task needs.
-Ready = Callable[[Hypotheses, np.ndarray | None], tuple[Scorer, Sequence[Response]]]
+Ready = Callable[[Hypotheses, np.ndarray | None], tuple[Scorer, Sequence[LeftOut]]]
 
 
 class Test(ABC):
@@ -147,7 +159,15 @@ class ResponseModel(ABC, Generic[SetUp]):
             owners = np.array([number for number, _ in pairs])
             gaps = [np.flatnonzero(np.isnan(traits[number].values[rows])) for number in owners]
             sets.append(self._fit(rows, owners, [each for _, each in pairs], gaps))
+            self._add_interactions(sets[-1], {k: traits[k].trials for k in numbers})
         return sets
+
+    def _add_interactions(self, fits: Fits, trials: dict[int, Trials | None]) -> None:
+        for number, own in trials.items():
+            if own is not None:
+                fixed, kinship = orthonormal(self.fixed[fits.rows]), fits.models[0].W.kinship
+                interaction = Interaction(own.with_rows(fits.rows), fixed, kinship)
+                fits.interactions |= {number: interaction} if len(interaction.contrasts) else {}
 
     def _prepare(self, rows: np.ndarray, weights: np.ndarray | None) -> None:
         key = rows.tobytes() + (b"" if weights is None else weights.tobytes())

@@ -9,9 +9,8 @@ import numpy as np
 from ..core.study import Trait
 from ..hypotheses.base import Hypotheses
 from ..models.bound import Chunk, Sampler
-from ..responses.base import Response
 from ..running.runner import stop_if_asked
-from .base import Findings, Fits, Ready, Scorer, Test
+from .base import Findings, Fits, LeftOut, Ready, Scorer, Test
 from .evidence import Evidence, joined
 
 
@@ -31,7 +30,7 @@ class Batch:
         return Evidence.of(tested, parts, method.bound.flipped, scorer.predictors)
 
 
-def _scan_chunk(shared: tuple[Sampler, Scorer, Sequence[Response]], chunk: Chunk) -> Findings:
+def _scan_chunk(shared: tuple[Sampler, Scorer, Sequence[LeftOut]], chunk: Chunk) -> Findings:
     (sampler, scorer, responses), found = shared, []
     responses = [copy(each) for each in responses]
     for block in sampler.blocks(chunk, scorer.tally):

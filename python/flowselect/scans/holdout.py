@@ -10,12 +10,12 @@ import numpy as np
 from ..core.study import Trait
 from ..errors import InputError
 from ..inference.holdout import Holdout
-from ..responses.base import Response, as_numbers
+from ..responses.base import as_numbers
 from ..responses.design import Design
 from ..responses.fixed import covariate_terms
 from ..responses.predictors import Learner, is_classifier
 from ..samplers.blocks import Block
-from .base import Contrasts, Findings, Fits, Ready, Test
+from .base import Contrasts, Findings, Fits, LeftOut, Ready, Test
 
 
 class HoldoutTest(Test):
@@ -86,7 +86,7 @@ class _Scorer:
     def tally(self, columns: np.ndarray, observed: np.ndarray, sampled: np.ndarray) -> np.ndarray:
         return np.array([each.count_as_good(columns, observed, sampled) for each in self.holdouts])
 
-    def score(self, block: Block, responses: Sequence[Response]) -> Findings:
+    def score(self, block: Block, responses: Sequence[LeftOut]) -> Findings:
         """The test is joint, so all members get the same p-value."""
         table, draws = block.draws(), self.n_samples if block.tally is None else None
         tests = [holdout.test(table, draws, next(block.seeds)) for holdout in self.holdouts]

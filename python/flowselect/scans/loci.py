@@ -20,10 +20,12 @@ from typing import cast
 import numpy as np
 
 from ..hypotheses.base import Hypotheses
+from ..inference.environments import INTERACTION_SHARE
 from ..inference.genomic_control import deflated
 from ..inference.multiplicity import SMALLEST_P, simes
 from ..models.bound import Chunk, Sampler
 from ..models.genotype.bound import BoundGenotypes
+from ..responses.environments import Interaction
 from ..responses.genotypes.cause import Cause
 from ..responses.genotypes.left_out import LINKED, remainders, residuals_of
 from ..responses.mixed import MixedModel
@@ -32,6 +34,7 @@ from .base import Test
 from .batch import Batch
 from .claims import Claims, Suspects
 from .contrasts.dosage import Dosage
+from .environments import block_p_values
 from .evidence import Evidence
 from .panel_fits import PanelFits
 
@@ -45,6 +48,9 @@ _STAND_INS = 3  # markers on each side of the lead, for another cause that the l
 _REGIONS_SHARE = 0.05  # of the weight, so that no clearly rejected region goes without a signal
 _CLEAR = 0.01  # a family-wise error rate
 
+# A locus, its outcome, its leads, its tested markers, and its trait if the contrasts are tested.
+_Job = tuple[Chunk, int, np.ndarray, np.ndarray, int | None]
+
 
 @dataclass
 class _Locus:
@@ -55,6 +61,7 @@ class _Locus:
     members: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     p: float = 1.0
     weight: float = 1.0
+    interacts: bool = False  # whether it showed in the contrasts between environments
 
 
 class LocusTests:
@@ -81,6 +88,8 @@ class LocusTests:
         """The strongest first. Two causes are one if each could lie at the other's lead."""
         outcomes = np.flatnonzero(fits.traits == trait).tolist()
         every = [self._locus(trait, k, cause) for k in outcomes for cause in fits.causes[k]]
+        for cause in fits.interactions[trait].causes if trait in fits.interactions else []:
+            every.append(replace(self._locus(trait, outcomes[0], cause), interacts=True))
         loci: list[_Locus] = []
         for locus in sorted(every, key=lambda each: -each.strength):
             same = next((other for other in loci if self._confusable(other, locus)), None)
@@ -110,7 +119,8 @@ class LocusTests:
     def _confusable(self, stronger: _Locus, weaker: _Locus) -> bool:
         apart = self._apart(stronger, weaker)
         overlap = stronger.span[0] <= weaker.span[1] and weaker.span[0] <= stronger.span[1]
-        if self.bound.is_cross and stronger.suspects.outcome == weaker.suspects.outcome:
+        kinds = {(each.suspects.outcome, each.interacts) for each in (stronger, weaker)}
+        if self.bound.is_cross and len(kinds) == 1:
             return apart < _NEAR_COPY or (overlap and apart < _CLOSE)
         return overlap and apart < np.inf
 
@@ -139,20 +149,23 @@ class LocusTests:
             for number, some in by_chromosome.items()
         ]
         sampler = self.bound.sampler(fits.rows, replace(test.plan.sampling, given_covariates=False))
-        shared = sampler, Dosage.of(self.bound, fits.rows), fits.models
+        shared = sampler, Dosage.of(self.bound, fits.rows), fits.models, fits.interactions
         found = test.runner.map("Testing loci", _test_loci, shared, jobs, keep=False)
         for some, own in zip(by_chromosome.values(), found, strict=True):
             for locus, p in zip(some, own, strict=True):
                 p = deflated(p[None], evidence.inflation[[locus.trait]])[0]
                 classes = np.count_nonzero(fits.traits == locus.trait)
+                if locus.trait in fits.interactions:
+                    p = p / (INTERACTION_SHARE if locus.interacts else 1 - INTERACTION_SHARE)
                 locus.p = min(simes(p) * classes * len(locus.members) / len(p), 1)
                 locus.weight = (1 - _REGIONS_SHARE) * len(locus.members) / len(numbers)
 
-    def _job(self, locus: _Locus) -> tuple[Chunk, int, np.ndarray, np.ndarray]:
+    def _job(self, locus: _Locus) -> _Job:
         suspects = locus.suspects
         ranked = suspects.features[np.argsort(-suspects.probabilities, kind="stable")]
         tested = ranked[np.isin(ranked, locus.members)][:_TESTED]
-        return self.bound.chunk_of(locus.members), suspects.outcome, suspects.replaces, tested
+        chunk, trait = self.bound.chunk_of(locus.members), locus.trait if locus.interacts else None
+        return chunk, suspects.outcome, suspects.replaces, tested, trait
 
     def _with_regions(
         self, loci: list[_Locus], fits: PanelFits, trait: int, evidence: Evidence
@@ -189,15 +202,20 @@ class LocusTests:
 
 
 def _test_loci(
-    shared: tuple[Sampler, Dosage, list[MixedModel]],
-    job: tuple[np.ndarray, list[tuple[Chunk, int, np.ndarray, np.ndarray]]],
+    shared: tuple[Sampler, Dosage, list[MixedModel], dict[int, Interaction]],
+    job: tuple[np.ndarray, list[_Job]],
 ) -> list[np.ndarray]:
     """The p-values of the tested markers of each locus of one chromosome."""
-    (sampler, contrasts, models), (chromosome, loci), found = shared, job, []
+    (sampler, contrasts, models, interactions), (chromosome, loci), found = shared, job, []
     kinship = models[0].W.kinship.without(chromosome)
-    for chunk, outcome, leads, tested in loci:
+    for chunk, outcome, leads, tested, trait in loci:
         stop_if_asked()
         [block] = sampler.blocks(chunk)
+        if trait is not None:
+            members = np.flatnonzero(np.isin(block.columns, tested))
+            left = [interactions[trait].without(leads, kinship)]
+            found.append(block_p_values(block.conditionals, slice(None), members, left)[0])
+            continue
         model, linked = [models[outcome].without(leads, kinship)], chunk.content.columns
         residuals = residuals_of(model, remainders(model), kinship.without(linked))
         own, given = np.isin(block.columns, tested), block.conditionals

@@ -6,17 +6,21 @@ given the leads elsewhere. In both, the polygenic term leaves out the window's c
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy.special import chdtrc
 
 from ..core.arrays import spread
+from ..core.study import Trials
+from ..inference.environments import either
 from ..inference.multiplicity import SMALLEST_P
 from ..models.genotype.bound import BoundGenotypes
 from ..models.genotype.dosages import Dosages
 from ..models.genotype.windows import Window
 from ..responses.base import Response
 from ..responses.deviance import deviances
+from ..responses.environments import Interaction
 from ..responses.fixed import orthonormal
 from ..responses.genotypes.background import polygenic_model, with_leads
 from ..responses.genotypes.cause import Cause
@@ -32,6 +36,7 @@ from ..responses.mixed import MixedModel
 from ..running.room import KINSHIP_COLUMNS, KINSHIP_RANK
 from ..running.runner import stop_if_asked
 from .base import Fits, ResponseModel
+from .environments import peaks_of
 
 _FEWEST_CAUSES = 2  # that a trait is expected to have, beyond the leads that the first pass finds
 _MAY_LIE = 0.01  # a cause is left out of a hypothesis that holds this share of its posterior
@@ -71,6 +76,22 @@ class PanelResponses(ResponseModel[Kinship]):
         tested = models if self.sparse else polygenic
         return PanelFits(rows, traits, scales, bound, models, tested, causes, associations)
 
+    def _add_interactions(self, fits: Fits, trials: dict[int, Trials | None]) -> None:
+        """With their causes. A marker's association is then that in any environment."""
+        super()._add_interactions(fits, trials)
+        if not fits.interactions:
+            return
+        bound, windows = self.bound, list(self.bound.windows(self.bound.columns, REACH))
+        search = _Search(bound.dosages(fits.rows), bound.chromosome_numbers, fits.models[:1])
+        shared = search, list(fits.interactions.values())
+        found = self.runner.map("Comparing environments", _interacting, shared, windows, keep=False)
+        for k, (trait, interaction) in enumerate(fits.interactions.items()):
+            p = cast(PanelFits, fits).associations[2, np.argmax(fits.traits == trait)]
+            for window, own in zip(windows, found, strict=True):
+                interaction.causes += own[k][0]
+                columns = window.columns[window.labels >= 0]
+                p[columns] = either(p[columns], own[k][1])
+
 
 @dataclass
 class PanelFits(Fits):
@@ -83,6 +104,9 @@ class PanelFits(Fits):
     @property
     def models(self) -> list[MixedModel]:
         return self.fitted
+
+    def apart(self, labels: np.ndarray) -> np.ndarray:
+        return self.bound.chromosome_numbers
 
     def leave_out(self, labels: np.ndarray, wanted: np.ndarray) -> Response:
         vacancies: dict[int, dict[int, Vacancy]] = {}
@@ -185,6 +209,21 @@ def _causes(search: _Search, window: Window) -> tuple[list[list[Cause]], np.ndar
             regression = Regression(apart.without(chromosome), markers, 0)
         associations.append(_associations(regression)[:, own])
     return found, np.stack(associations, axis=1)
+
+
+def _interacting(
+    shared: tuple[_Search, list[Interaction]], window: Window
+) -> list[tuple[list[Cause], np.ndarray]]:
+    """By trait: the causes whose effects differ between environments, and the p-values of the
+    window's own markers. Each peak is placed as a cause of the contrast in which it shows best."""
+    (search, interactions), own = shared, (window.labels >= 0)[window.columns >= 0]
+    dosages = search.kinship.columns(search.dosages.plain(window)[: len(own)][own])
+    kinship = search.kinship.without(np.flatnonzero(search.chromosomes == window.chromosome))
+    found = [peaks_of(each, dosages, kinship, len(search.chromosomes)) for each in interactions]
+    pairs = zip(interactions, found, strict=True)
+    models = [each.model(peak.direction) for each, (peaks, _) in pairs for peak in peaks]
+    causes = iter(_causes(replace(search, models=models), window)[0] if models else [])
+    return [([c for k in peaks for c in k.cause_among(next(causes))], p) for peaks, p in found]
 
 
 def _checked(cause: Cause, regression: Regression) -> Cause:

@@ -14,11 +14,13 @@ from ..inference.multiplicity import simes
 from ..models.bound import BoundModel
 from ..models.genotype.bound import BoundGenotypes
 from ..models.genotype.placement import heterozygous
+from ..responses.environments import Interaction
 from ..responses.mixed import MixedModel
 from ..scans.base import Fits
 from ..scans.batch import Batch
-from ..scans.claims import Claims
+from ..scans.claims import Claims, Suspects
 from ..scans.panel_fits import PanelFits
+from .environments import by_environment
 from .signal import Signal, signals_of
 from .sizes import FamilyEffects, Sizes, in_units
 
@@ -27,7 +29,7 @@ COLUMNS = {
         *("trait", "name", "q_value", "chromosome", "start", "end", "features", "lead"),
         *("probability", "effect", "standard_error", "variance_explained", "genes", "p_value"),
         *("position", "counted_allele", "frequency"),
-        *("dominance", "dominance_error", "family_p_value"),
+        *("dominance", "dominance_error", "family_p_value", "environment_p_value"),
     ],
     "associations": [
         *("trait", "marker", "chromosome", "position"),
@@ -35,6 +37,7 @@ COLUMNS = {
     ],
     "loci": ["trait", "name", "marker", "r2", "probability"],
     "family_effects": ["trait", "name", "family", "samples", "effect", "standard_error", "label"],
+    "environment_effects": ["trait", "name", "environment", "samples", "effect", "standard_error"],
     "traits": ["trait", "response", "scale", "samples", "polygenic_share", "inflation"],
 }
 _SIZES = (
@@ -53,7 +56,7 @@ def stacked(parts: list[Tables]) -> Tables:
     tables = {}
     for name, columns in COLUMNS.items():
         some = [part[name] for part in parts if name in part and len(part[name])]
-        text = _TEXT | {"family", "label"}
+        text = _TEXT | {"family", "label", "environment"}
         empty = pd.DataFrame({c: pd.Series(dtype=object if c in text else float) for c in columns})
         tables[name] = pd.concat(some, ignore_index=True)[columns] if some else empty
     return tables
@@ -97,13 +100,16 @@ class Placer:
                     "polygenic_share": ratio / (1 + ratio),
                     "inflation": inflation[number],
                 }
-                found = self._signals(trait, fits, signals) | {"traits": pd.DataFrame([about])}
+                found = self._signals(trait, fits, signals, fits.interactions.get(number))
+                found |= {"traits": pd.DataFrame([about])}
                 if isinstance(fits, PanelFits):
                     found["associations"] = self._associations(fits.associations[:, own], signals)
                 tables[number] = {k: each.assign(trait=trait.name) for k, each in found.items()}
         return [tables[number] for number in range(len(batch.traits))]
 
-    def _signals(self, trait: Trait, fits: Fits, signals: list[Signal]) -> Tables:
+    def _signals(
+        self, trait: Trait, fits: Fits, signals: list[Signal], interaction: Interaction | None
+    ) -> Tables:
         if not signals:
             return {}
         study, features = self.bound.study, self.bound.study.features
@@ -135,7 +141,26 @@ class Placer:
             sizes, families = size(model, fits.rows, signals)
             columns |= sizes
             tables |= {"family_effects": pd.concat(families)} if families else {}
+            if interaction:
+                apart = fits.apart(np.arange(len(self.names)))
+                left_out = [np.flatnonzero(np.isin(apart, apart[s.features])) for s in suspects]
+                means = self._values(suspects, fits.rows), sizes["effect"], sizes["standard_error"]
+                p, effects = zip(*by_environment(interaction, *means, left_out), strict=True)
+                named = (e.assign(name=n) for e, n in zip(effects, columns["name"], strict=True))
+                columns["environment_p_value"], tables["environment_effects"] = p, pd.concat(named)
         return tables | {"signals": pd.DataFrame(columns).reindex(columns=COLUMNS["signals"])}
+
+    def _values(self, suspects: list[Suspects], rows: np.ndarray) -> np.ndarray:
+        """Signals × rows: the leads, centred within any families, and coded as the user's were."""
+        leads = np.array([each.lead for each in suspects])
+        if not isinstance(bound := self.bound, BoundGenotypes):
+            values = mean_filled(bound.study.features.numbers(leads)[rows]).T
+            return values - values.mean(1, keepdims=True)
+        dosages = bound.dosages(rows)
+        values = dosages.centred(bound.read(leads)[:, rows])
+        for own, each in zip(values, suspects, strict=True):
+            own[:] = each.causes[0].dosage if each.causes else own
+        return dosages.within_families(values) * np.where(bound.flipped[leads], -1, 1)[:, None]
 
     def _column_sizes(
         self, model: MixedModel, rows: np.ndarray, signals: list[Signal]
@@ -143,7 +168,7 @@ class Placer:
         """All at once. A lead's own part of the polygenic term would swell its error."""
         suspects = [each.suspects for each in signals]
         leads = np.array([each.lead for each in suspects])
-        values = mean_filled(self.bound.study.features.numbers(leads)[rows]).T
+        values = self._values(suspects, rows)
         # A feature's last column in the model is its curve, if it has one.
         last = {feature: k for k, feature in enumerate(model.features.tolist())}
         bends = np.zeros(values.shape)
@@ -152,7 +177,7 @@ class Placer:
         listed = np.concatenate([each.features[each.listed] for each in suspects])
         replaced = np.concatenate([leads, *(each.replaces for each in suspects)])
         rest = model.without(replaced, model.W.kinship.without(listed))
-        sizes = Sizes(rest, values - values.mean(1, keepdims=True), bends)
+        sizes = Sizes(rest, values, bends)
         is_factor = np.isin(leads, list(self.bound.factors))
         found = np.where(is_factor, np.nan, [sizes.effects, sizes.errors, sizes.explained])
         return dict(zip(_SIZES[:3], found, strict=True)), []
@@ -164,11 +189,7 @@ class Placer:
         bound, suspects = cast(BoundGenotypes, self.bound), [each.suspects for each in signals]
         dosages, numbers = bound.dosages(rows), bound.chromosome_numbers
         leads = np.array([each.lead for each in suspects])
-        calls = bound.read(leads)[:, rows]
-        values = dosages.centred(calls)
-        for own, each in zip(values, suspects, strict=True):
-            own[:] = each.causes[0].dosage if each.causes else own
-        values = dosages.within_families(values) * np.where(bound.flipped[leads], -1, 1)[:, None]
+        calls, values = bound.read(leads)[:, rows], self._values(suspects, rows)
         fewest = np.min([np.sum(model.W.measured(calls) == call, 1) for call in range(3)], 0)
         bends = dosages.centred(heterozygous(calls))
         bends *= ((fewest >= _FEWEST_OF_A_CALL) & (bound.panel.ploidy == 2))[:, None]
