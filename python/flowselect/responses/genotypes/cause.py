@@ -29,14 +29,16 @@ class Cause:
     spread: bool  # whether it takes more than the lead to stand for it
     # Whether it only offsets its neighbours: without them, its lead clearly has the other sign.
     offsets: bool = False
+    # For each gap, the share of it within which the samples' crossovers cannot place a cause.
+    blur: np.ndarray | None = None
 
     @property
     def lead(self) -> int:
         return int(self.markers[self.typed.argmax()])
 
     def interval(self, places: np.ndarray, miss: float) -> tuple[float, float]:
-        """The shortest stretch that leaves out at most `miss` of the posterior. `places` are the
-        markers' positions, with one more at each end."""
+        """The shortest stretch that leaves out at most `miss` of the posterior, and then out to the
+        next markers as far as `blur` goes. `places` are their positions, and one more at each end."""
         at = np.interp(self.edges, np.arange(-1, len(places) - 1), places)
         starts, ends = np.r_[places[1:-1], at[:-1]], np.r_[places[1:-1], at[1:]]
         order = np.argsort(starts + ends, kind="stable")
@@ -45,7 +47,14 @@ class Cause:
         lasts = np.searchsorted(below, below[:-1] + 1 - miss - 1e-9) - 1
         firsts = np.flatnonzero(lasts < len(mass))
         first = firsts[np.argmin(ends[order[lasts[firsts]]] - starts[order[firsts]])]
-        return float(starts[order[first]]), float(ends[order[lasts[first]]])
+        start, end = starts[order[first]], ends[order[lasts[first]]]
+        if self.blur is not None:
+            before = max(np.searchsorted(places, start) - 1, 0)
+            after = min(np.searchsorted(places, end, "right"), len(places) - 1)
+            reach = self.blur * np.diff(places)
+            start = max(start - reach[before], places[before])
+            end = min(end + reach[after - 1], places[after])
+        return float(start), float(end)
 
 
 def on_one_scale(typed: np.ndarray, untyped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,9 +14,11 @@ from .stepwise import Regression
 from .untyped import Proxies
 
 _NEAR_COPY, _SAME_PEAK, _LINKED = 0.035, 0.6, 1.5  # distances, as −log r
-# The likelihood of a place is raised to this power. It is too sure, as it takes the other causes'
-# places as known, and a faint cause was kept because its peak is high.
-_TEMPER = 0.7
+# A faint cause was kept because its peak is high, so its likelihood is too sure of the place. It is
+# raised to the power s / (s + this), for a log Bayes factor s: what a genome's search gives by luck.
+_LUCK = 6.0
+# Crossovers cluster, so this few do not say where in a gap a cause lies.
+_FEW_CROSSOVERS = 8
 _MOST_ROUNDS = 12
 # In log odds. Short of it, fitting each family's effect would add more noise than it removes.
 _CLEARLY_VARYING = 10
@@ -102,22 +104,21 @@ class _Search:
             apart = np.exp(np.minimum(scan.factors[points, None] - linkage, 0))
             untyped = untyped + np.diff(edges) * ((blur * apart) @ typed)
         chances = typed / typed.sum()
-        typed, untyped = typed**_TEMPER, np.diff(edges) * (untyped / np.diff(edges)) ** _TEMPER
-        precision = self.regression.model.noise  # the column is the effect, with a coefficient of 1
-        fit = (
-            self._column(place, scan),
-            precision,
-            scan.factors[place],
-            markers.terms.values[lead].copy(),
-        )
+        strength, model = scan.factors[place], self.regression.model
+        power = max(strength, _LUCK) / (max(strength, _LUCK) + _LUCK)
+        crossovers = model.df * np.diff(candidates.distances[start:stop]) / 2
         return Cause(
             markers.columns[start:stop],
             chances,
-            typed,
-            untyped,
+            typed**power,
+            np.diff(edges) * (untyped / np.diff(edges)) ** power,
             edges,
-            *fit,
-            found[1] or place >= count,
+            self._column(place, scan),
+            model.noise,  # the column is the effect, with a coefficient of 1
+            strength,
+            markers.terms.values[lead].copy(),
+            spread=found[1] or place >= count,
+            blur=np.r_[0, np.minimum(_FEW_CROSSOVERS / crossovers, 1), 0],
         )
 
     def _within(self, place: int, distance: float) -> np.ndarray:
