@@ -9,8 +9,9 @@ which decides the selection, is then M·min(p₍ₖ₎ / k) for M markers in all
 that chance gives in a genome. So the search for the peak is paid for, and where the locus ends does
 not matter. Only the likeliest markers are tested, which can only raise the p-value.
 
-The look that is not paid for is at the other causes on the chromosome, whose leads were chosen with
-the locus in sight.
+The other causes on the chromosome were chosen with the locus in sight. In a cross, the p-value is
+multiplied by the likelihood that the locus gains from that look at a close neighbour, so that two
+chance peaks of opposite sign do not hold each other up. The look at the rest is not paid for.
 """
 
 from dataclasses import dataclass, field, replace
@@ -46,6 +47,7 @@ _WIDEST = 1000  # markers on each side
 _TESTED = 64  # markers of a locus
 _STAND_INS = 3  # markers on each side of the lead, for another cause that the lead is not
 _REGIONS_SHARE = 0.05  # of the weight, so that no clearly rejected region goes without a signal
+_LONGEST_LOOK = np.log(100)  # a neighbour has no more distinct places than this
 _CLEAR = 0.01  # a family-wise error rate
 
 # A locus, its outcome, its leads, its tested markers, and its trait if the contrasts are tested.
@@ -157,7 +159,8 @@ class LocusTests:
                 classes = np.count_nonzero(fits.traits == locus.trait)
                 if locus.trait in fits.interactions:
                     p = p / (INTERACTION_SHARE if locus.interacts else 1 - INTERACTION_SHARE)
-                locus.p = min(simes(p) * classes * len(locus.members) / len(p), 1)
+                look = np.exp(min(locus.suspects.causes[0].borrowed, _LONGEST_LOOK))
+                locus.p = min(simes(p) * classes * look * len(locus.members) / len(p), 1)
                 locus.weight = (1 - _REGIONS_SHARE) * len(locus.members) / len(numbers)
 
     def _job(self, locus: _Locus) -> _Job:

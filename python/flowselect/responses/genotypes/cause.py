@@ -31,6 +31,8 @@ class Cause:
     offsets: bool = False
     # For each gap, the share of it within which the samples' crossovers cannot place a cause.
     blur: np.ndarray | None = None
+    # How much of `strength` it owes to a neighbour that was found and placed with it in sight.
+    borrowed: float = 0.0
 
     @property
     def lead(self) -> int:

@@ -119,7 +119,25 @@ class _Search:
             markers.terms.values[lead].copy(),
             spread=found[1] or place >= count,
             blur=np.r_[0, np.minimum(_FEW_CROSSOVERS / crossovers, 1), 0],
+            borrowed=max(strength - self._strength_unaided(place, others), 0),
         )
+
+    def _strength_unaided(self, place: int, others: Others) -> float:
+        """The log Bayes factor for A, if its nearest neighbour B may move or be absent:
+        p(y | A, B?) / p(y | B?) = p(y | A) · p(y | B?, given A) / p(y | B?)."""
+        distances = self.candidates.distances
+        apart = np.abs(distances - distances[place])
+        neighbour = min(sorted(others), key=lambda one: apart[one[0]], default=None)
+        if neighbour is None or apart[neighbour[0]] >= _SAME_PEAK:
+            return np.inf
+        rest, its_side = others - {neighbour}, np.abs(distances - distances[neighbour[0]]) < apart
+        alone = self.scan(rest, neighbour[0])
+        own = place, bool(alone.varying[place] > alone.shared[place])
+        without, given = (
+            np.logaddexp(0, logsumexp((scan.factors + self.log_prior)[its_side]))
+            for scan in (alone, self.scan(rest | {own}, neighbour[0]))
+        )
+        return alone.factors[place] + given - without
 
     def _within(self, place: int, distance: float) -> np.ndarray:
         return np.abs(self.candidates.distances - self.candidates.distances[place]) < distance
