@@ -60,7 +60,8 @@ class _Locus:
     suspects: Suspects
     strength: float
     span: tuple[float, float]  # the places in its chromosome that hold the cause, at 95%
-    members: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    linked: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    members: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # less others' stand-ins
     p: float = 1.0
     weight: float = 1.0
     interacts: bool = False  # whether it showed in the contrasts between environments
@@ -105,7 +106,7 @@ class LocusTests:
                 causes = same.suspects.causes + locus.suspects.causes
                 same.suspects = replace(same.suspects, replaces=replaces, causes=causes)
         for locus in loci:
-            locus.members = self._members(locus, loci)
+            locus.linked, locus.members = self._members(locus, []), self._members(locus, loci)
         return loci
 
     def _locus(self, trait: int, outcome: int, cause: Cause) -> _Locus:
@@ -173,7 +174,7 @@ class LocusTests:
     def _with_regions(
         self, loci: list[_Locus], fits: PanelFits, trait: int, evidence: Evidence
     ) -> list[_Locus]:
-        """A clearly rejected region vouches for the strongest locus that holds it, or else is one.
+        """A clearly rejected region vouches for the strongest locus linked to it, or else is one.
         Where the user chose another test, a locus also needs one of that test's regions."""
         p, count = evidence.p[trait], len(self.tested.names)
         if not self.test.plan.quick:
@@ -184,9 +185,9 @@ class LocusTests:
                     locus.p, locus.weight = best, 1 / count
         for label in sorted(np.flatnonzero(p * count < _CLEAR).tolist(), key=p.__getitem__):
             lead = evidence.lead[trait, label]
-            if not any(lead in each.members for each in loci):
+            if not any(lead in each.linked for each in loci):
                 loci.append(self._region(fits, trait, label, evidence))
-            locus = next((each for each in loci if lead in each.members), loci[-1])
+            locus = next((each for each in loci if lead in each.linked), loci[-1])
             if p[label] * count / _REGIONS_SHARE < locus.p / locus.weight:
                 locus.p, locus.weight = p[label], _REGIONS_SHARE / count
         return loci
@@ -200,7 +201,7 @@ class LocusTests:
         outcome = int(np.argmax(fits.traits == trait))
         suspects = Suspects(outcome, members[:0], members, chances / chances.sum())
         locus = _Locus(trait, suspects, 0.0, tuple(self.places[members[[0, -1]]]), weight=1e-9)
-        locus.members = self._members(locus, [])
+        locus.linked = locus.members = self._members(locus, [])
         return locus
 
 
