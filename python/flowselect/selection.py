@@ -7,6 +7,7 @@ from .hypotheses.sizes import by_size
 from .inference.multiplicity import select
 from .models import FeatureModel
 from .models.fitting import model_for
+from .responses.extremes import with_extremes_allowed_for
 from .responses.precision import with_learnt_weights
 from .results import summarise
 from .results.joining import joined
@@ -22,7 +23,7 @@ from .signals.tables import Placer
 
 def analyse(study: Study, options: Options) -> Result:
     """`select`, for data that is already checked and aligned."""
-    study = with_learnt_weights(in_own_order(study))
+    study = with_learnt_weights(with_extremes_allowed_for(in_own_order(study)))
     kind = FEATURE_KINDS[study.features.kind]
     test = Plan.of(options, kind.discrete).test  # options that clash are refused before any work
     with runner_for(study, options) as runner:

@@ -73,9 +73,9 @@ class Sizes:
         # it explains within them.
         sizes = np.maximum(means**2 - plain * (np.arange(len(means)) >= count), 0)
         owners = np.r_[np.arange(count), np.flatnonzero(bent)]
-        shares = np.bincount(owners, sizes * sums_of_squares(columns.values))
+        shares = np.bincount(owners, sizes * W.kinship.squares(columns.values))
         chi_squared = np.bincount(owners, sizes / (plain + 1e-300))
-        total = sums_of_squares(fit.y.values)[0] or 1
+        total = W.kinship.squares(fit.y.values)[0] or 1
         self.explained = np.minimum(shares / total, chi_squared / (chi_squared + fit.df))
         self._kept = model.xPx(columns[:count]) / (W.kinship.squares(self.leads) + 1e-30)
 

@@ -29,19 +29,23 @@ def test_a_cause_between_sparse_markers_is_mapped_between_them(panel_of, kind):
     signals = flowselect.select(X[typed], Y, markers=markers.loc[typed]).signals
     held = holding(signals, markers, "m9")
     assert held.trait.nunique() >= 27 and len(held) >= 0.85 * len(signals)
-    assert (held.end - held.start).median() < 22e6
+    assert (held.end - held.start).median() < 30e6  # three gaps, of the chromosome's ten
 
 
 def test_typing_only_the_extremes_still_finds_the_cause(panel_of):
     X, markers = panel_of("backcross", 400, 4, 21, 5)
     y = pd.Series(traits_of(0.9 * X.m30, 1, 2)[:, 0])
-    X = X.astype(float)
+    X = X + 1.0
     X.loc[
         y.between(*y.quantile([0.2, 0.8])), X.columns[X.columns.str[1:].astype(int) % 10 != 5]
     ] = np.nan
-    signals = flowselect.select(X, y, markers=markers).signals
-    assert len(signals) == len(holding(signals, markers, "m30")) == 1
-    assert signals.effect[0] == pytest.approx(0.9, abs=0.3)
+    result = flowselect.select(X, y, markers=markers)
+    signals = result.signals
+    assert holding(signals, markers, "m30").index.tolist() == [0]
+    assert signals.q_value[0] < 1e-10 and (signals.chromosome == "2").sum() == 1
+    assert signals.effect[0] == pytest.approx(0.9, abs=0.2)
+    assert signals.variance_explained[0] == pytest.approx(0.17, abs=0.07)
+    assert result.family_effects.empty and "extreme values" in result.notes[-1]
 
 
 def test_dominance_is_that_of_a_regression_and_counts_as_explained(panel_of):

@@ -15,6 +15,7 @@ _AXES = 64
 _ROUNDS = 3
 # Times the χ² of chance. Pieces of one SoyNAM family reach 1.8, and the closest two families 3.
 _DISTINCT = 2.2
+_NESTED = 0.98  # of a cluster's typed markers, that another must have to hold them all
 _NEAR_A_LOCUS = 0.15  # the share of the runs that is left out of that χ²
 
 
@@ -35,6 +36,7 @@ def find_families(runs: Runs, calls: np.ndarray) -> Families:
         labels = np.unique(nearest, return_inverse=True)[1]
         for _ in range(_ROUNDS):
             labels = _merged(points, whitened.runs, _reassigned(points, labels))
+        labels = _however_densely_typed(calls, labels)
     centres = _centres(points, _reassigned(points, labels))[0]
     # The nearest centre has the highest score, which is linear in each marker's four marks.
     slopes = centres @ whitened.weights.T
@@ -81,6 +83,26 @@ def _merged(points: np.ndarray, runs: np.ndarray, labels: np.ndarray) -> np.ndar
         labels = np.unique(joined[labels], return_inverse=True)[1]
         centres, sizes = _centres(points, labels)
     return 0 * labels
+
+
+def _however_densely_typed(calls: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Join a cluster to one that has the same alleles, and only more markers typed, as when a
+    trait's extremes are. Two families of a NAM panel each have markers that the other lacks."""
+    own = [np.ma.masked_equal(calls[:, labels == k], MISSING) for k in range(labels.max() + 1)]
+    typed = np.array([each.count(1) > each.shape[1] / 2 for each in own])
+    means = np.ma.array([each.mean(1) for each in own]).filled(0)
+    errors = np.ma.array([each.var(1) / each.count(1) for each in own]).filled(0)
+    joined = np.arange(len(own))
+    for sparse in np.argsort(-typed.sum(1), kind="stable"):
+        has = typed[sparse]
+        squares = (means - means[sparse]) ** 2 / (errors + errors[sparse] + 1e-4)
+        chi_squared = squares[:, has].sum(1) / max(has.sum(), 1)
+        denser = (typed[:, has].sum(1) >= _NESTED * has.sum()) & (
+            _NESTED * typed.sum(1) > has.sum()
+        )
+        if (denser & (chi_squared < _DISTINCT)).any():
+            joined[sparse] = joined[np.where(denser, chi_squared, np.inf).argmin()]
+    return np.unique(joined[labels], return_inverse=True)[1]
 
 
 def _nearest_neighbours(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:

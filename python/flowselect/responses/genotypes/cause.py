@@ -40,7 +40,7 @@ class Cause:
 
     def interval(self, places: np.ndarray, miss: float) -> tuple[float, float]:
         """The shortest stretch that leaves out at most `miss` of the posterior, and then out to the
-        next markers as far as `blur` goes. `places` are their positions, and one more at each end."""
+        next markers as far as `blur` goes. `places` are their positions, and one at each end."""
         at = np.interp(self.edges, np.arange(-1, len(places) - 1), places)
         starts, ends = np.r_[places[1:-1], at[:-1]], np.r_[places[1:-1], at[1:]]
         order = np.argsort(starts + ends, kind="stable")

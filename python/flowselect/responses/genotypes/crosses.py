@@ -15,7 +15,7 @@ from .untyped import Proxies
 
 _NEAR_COPY, _SAME_PEAK, _LINKED = 0.035, 0.6, 1.5  # distances, as −log r
 # A faint cause was kept because its peak is high, so its likelihood is too sure of the place. It is
-# raised to the power s / (s + this), for a log Bayes factor s: what a genome's search gives by luck.
+# raised to the power s / (s + this), for a log Bayes factor s: what luck gives in a genome.
 _LUCK = 6.0
 # Crossovers cluster, so this few do not say where in a gap a cause lies.
 _FEW_CROSSOVERS = 8
