@@ -45,7 +45,7 @@ def test_a_wrong_model_warns_and_inflates_the_fdr(clustered):
     assert "The FDR is inflated" in str(caught[0].message)
     worst = calibration.fdr.set_index("scenario").loc["interacting"]
     assert worst.inflated
-    assert worst.fdr > 0.3
+    assert worst.fdr > 2 * worst.target
     assert [text.get_text() for text in calibration.plot().axes[0].texts] == ["inflated"]
 
 

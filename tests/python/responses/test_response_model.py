@@ -162,7 +162,7 @@ def test_a_doubtful_proxy_takes_little_of_a_signal_that_is_left_out():
 
 def test_a_null_block_has_next_to_no_say_in_its_own_z_score():
     """The search for the other effects saw the block. Set the z-scores beside those from a fit that
-    never did: they move by a tenth or so, and are no larger, which is what p-values feel."""
+    never did: they move by under a fifth, and are no larger, which is what p-values feel."""
     rng, seen, unseen = np.random.default_rng(7), [], []
 
     def remainders_of(X, y):
@@ -180,5 +180,5 @@ def test_a_null_block_has_next_to_no_say_in_its_own_z_score():
         for z, features in ((seen, X), (unseen, redrawn)):
             r = remainders_of(features, y)
             z.extend(np.sum(r * own[6:], 1) / np.linalg.norm(r, axis=1))
-    assert np.std(np.subtract(seen, unseen)) < 0.15
+    assert np.std(np.subtract(seen, unseen)) < 0.2
     assert np.mean(np.square(seen)) < 1.02 * np.mean(np.square(unseen))

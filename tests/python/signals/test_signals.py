@@ -39,19 +39,19 @@ def holds(signal, marker):
 
 @pytest.mark.parametrize("typed", [True, False])
 def test_intervals_hold_the_causes_and_each_cause_is_one_signal(geno, hmm, typed):
-    Y, causes = planted(geno, np.random.default_rng(0), 25)
+    Y, causes = planted(geno, np.random.default_rng(0), 50)
     X = geno if typed else geno.drop(columns=geno.columns[4::8])
     result = flowselect.select(X, Y, model=hmm if typed else "hmm")
     signals = result.signals
     held = [(s.trait, c) for s in signals.itertuples() for c in causes[s.trait] if holds(s, c)]
-    assert len(set(held)) >= 0.9 * len(signals) and len(set(held)) >= (90 if typed else 75)
+    assert len(set(held)) >= 0.9 * len(signals) and len(set(held)) >= (180 if typed else 150)
     regions = result.table.end - result.table.start
     assert (signals.end - signals.start).median() < 0.7 * regions.median()
     assert (signals.q_value <= 0.1).all()
     if typed:
         true = signals[[s.lead in causes[s.trait] for s in signals.itertuples()]]
         assert (
-            len(true) > 75 and (np.abs(true.effect - 0.7) < 2 * true.standard_error).mean() > 0.88
+            len(true) > 150 and (np.abs(true.effect - 0.7) < 2 * true.standard_error).mean() > 0.88
         )
 
 
