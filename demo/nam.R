@@ -4,7 +4,7 @@ suppressPackageStartupMessages(library(flowselect))
 
 panel <- simulate_nam(n_qtl = 5)
 print(panel)
-fit <- select(panel$geno, panel$pheno, fdr = 0.1, progress = TRUE)
+fit <- select(panel$geno, panel$pheno, fdr = 0.05, progress = TRUE)
 print(fit)
 
 found <- signals(fit)
