@@ -19,6 +19,7 @@ def column_test(
     cosines: np.ndarray,
     partners: tuple[np.ndarray, np.ndarray, np.ndarray],
     left_out: Residuals,
+    further: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A p-value, and the z-score of the straight line, for each response.
 
@@ -28,12 +29,13 @@ def column_test(
     column's conditional mean is a constant too, and is taken out of r. The variance is scaled by
     how far the observed values really stray, which tends to one if the feature model is right, and
     gives the response model's variance if it is not. The contrasts h are combined by the Cauchy
-    rule, with weights that follow the shapes of the other features' effects.
+    rule, with weights that follow the shapes of the other features' effects. `further` has more
+    p-values for that rule and their weights, as responses × tests.
     """
     means = np.einsum("mi,mi->i", weights, values)
     centred, residuals = values - means, left_out.given(means)
     squares = residuals**2
-    line, z = _line_test(centred, weights, residuals, left_out.relatedness(centred[:1])[:, 0])
+    line, z = score_test(centred, weights, residuals, left_out.relatedness(centred[:1])[:, 0])
     p, shares = [line], [np.ones(len(z))]
     if cosines.shape[1]:
         curved = np.clip(left_out.curved, 0.15, 0.8)
@@ -44,12 +46,15 @@ def column_test(
     if partners[2].any():
         p.append(_interaction_test(centred, weights, residuals, squares, *partners))
         shares.append(np.full(len(z), _INTERACTION_WEIGHT))
+    if further:
+        p, shares = [*p, further[0]], [*shares, further[1]]
     return cauchy(np.column_stack(p), np.column_stack(shares)), z
 
 
-def _line_test(
+def score_test(
     centred: np.ndarray, weights: np.ndarray, residuals: np.ndarray, relatedness: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The two-sided p-value and the z-score of Σ r·h, for h centred in each row."""
     power, squares, departures = weights * centred**2, residuals**2, centred[0]
     second, third = power.sum(0), np.einsum("mi,mi->i", power, centred)
     fourth = np.einsum("mi,mi->i", power, centred**2) - 3 * second**2

@@ -1,5 +1,6 @@
 """What the distilled test asks of a response model, and traits as numbers for a predictor."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -23,6 +24,7 @@ class Residuals:
     ratios: np.ndarray  # by outcome
     curved: np.ndarray  # by outcome, the share of the other features' effects that bend
     measured: np.ndarray | None = None  # outcomes × rows, if any has gaps
+    products: Sequence[np.ndarray] = ()  # by outcome: the interactions that were taken out
 
     @classmethod
     def of(
@@ -52,6 +54,11 @@ class Residuals:
         weighted = self.kinship.weighed(column - taken @ self.kinship.basis)[places]
         slopes = self.values @ column / (weighted @ column + 1e-8 * (column @ column) + 1e-12)
         return self.values - slopes[:, None] * weighted
+
+    def weighted(self, outcome: int, vectors: np.ndarray) -> np.ndarray:
+        """Wv for each vector."""
+        rotated = self.kinship.columns(vectors).rotated
+        return vectors - self.kinship.taken(rotated, self.ratios[outcome]) @ self.kinship.basis
 
     def totals(self, cells: np.ndarray) -> np.ndarray:
         """From features × rows to outcomes (or one for all) × features: sums over measured rows."""

@@ -8,7 +8,7 @@ import pandas as pd
 from ..core.options import Options
 from ..core.study import Study, Trait
 from ..core.version import software
-from ..core.words import count, listing
+from ..core.words import listing
 from ..hypotheses.base import Hypotheses, spans
 from ..inference.misfit import badly_fitted
 from ..inputs.markers import position_unit
@@ -21,11 +21,10 @@ from ..scans.feature_kinds import FEATURE_KINDS
 from ..scans.plan import Plan
 from ..scans.scan import Scan
 from ..signals.tables import Tables, stacked
+from . import risks
 from .importance import COLUMNS as IMPORTANCE
 from .result import Result
 
-_TOLERATED_MISFIT = 0.05  # a share of the features
-_TOLERATED_LOSS = 0.04  # nats per feature
 _FEW_INFORMATIVE_ROWS = 100
 
 
@@ -54,9 +53,14 @@ def result(model: FeatureModel, scan: Scan, parts: list[Part], options: Options)
         [_checks(evidence, len(study.features.samples)) for evidence in found], ignore_index=True
     )
     feature_checks = pd.concat([_feature_checks(study, e, kind) for e in found], ignore_index=True)
-    misfit_notes, misfit_warnings = _misfit(feature_checks, table, kind)
+    doubts = pd.concat(
+        risks.doubts_of(study, part.numbers, part.evidence[0].doubts) for part in parts
+    )
+    misfit_notes, misfit_warnings = risks.misfit(feature_checks, table, doubts, kind, options.fdr)
     notes = [note for evidence in found for note in evidence.hypotheses.notes]
     of_signals = stacked(placed)
+    if not kind.mapped:
+        of_signals = risks.tempered(of_signals, doubts, feature_checks)
     unplaced = table[~table.trait.isin(of_signals["signals"].trait)]
     return Result(
         table=table,
@@ -76,7 +80,7 @@ def result(model: FeatureModel, scan: Scan, parts: list[Part], options: Options)
         warnings=[
             *study.warnings,
             *model._not_as_asked(options.model),
-            *(misfit_warnings or _outclassed(model, feature_checks)),
+            *(misfit_warnings or risks.outclassed(model, feature_checks)),
             *_empty_selection(kind, unplaced, checks, options, plan),
         ],
         model=model,
@@ -103,7 +107,8 @@ def of_trained(
     checks = _checks(evidence, len(study.features.samples))
     feature_checks = _feature_checks(study, evidence, kind)
     advice = replace(kind, if_misfit="`fit()` one to more rows, such as the training rows")
-    misfit_notes, misfit_warnings = _misfit(feature_checks, table, advice)
+    doubts = risks.doubts_of(study, range(len(study.traits)), None)
+    misfit_notes, misfit_warnings = risks.misfit(feature_checks, table, doubts, advice, options.fdr)
     return Result(
         table=table,
         settings=_settings(model, study, plan, [evidence], options) | {"loss": loss},
@@ -115,7 +120,7 @@ def of_trained(
         warnings=[
             *study.warnings,
             *model._not_as_asked(options.model),
-            *(misfit_warnings or _outclassed(model, feature_checks)),
+            *(misfit_warnings or risks.outclassed(model, feature_checks)),
             *_empty_selection(kind, table, checks, options, plan),
         ],
         model=model,
@@ -212,37 +217,6 @@ def _feature_checks(study: Study, evidence: Evidence, kind: FeatureKind) -> pd.D
             "misfit": badly_fitted(evidence.checks, kind.most_dispersion, kind.most_leak),
         }
     )
-
-
-def _misfit(
-    checks: pd.DataFrame, table: pd.DataFrame, kind: FeatureKind
-) -> tuple[list[str], list[str]]:
-    """A few badly fitted features are a note, unless the selection leans on them."""
-    bad = checks[checks.misfit].sort_values("leak", ascending=False).feature.unique()
-    if len(bad) == 0:
-        return [], []
-    total = checks.feature.nunique()
-    leads = table.lead[table.selected]
-    share = f"{len(bad):,} of {count(total, 'feature')}"
-    found = f"The feature model fits {share} badly: {listing(bad, 8)}."
-    if len(bad) < _TOLERATED_MISFIT * total and leads.isin(bad).sum() <= 0.1 * len(leads):
-        return [f"{found} See `feature_checks`."], []
-    return [], [
-        f"{found} The false discovery rate may exceed its target. Run `calibrate()` to see by how "
-        f"much; try another `model`, or {kind.if_misfit}."
-    ]
-
-
-def _outclassed(model: FeatureModel, checks: pd.DataFrame) -> list[str]:
-    """The user's choice of model can pass every check and still fit far worse than another."""
-    rival = min(model.scores, key=model.scores.__getitem__)
-    if model.scores[model.chosen] - model.scores[rival] < _TOLERATED_LOSS:
-        return []
-    return [
-        f"The feature model ({model.chosen}) fits badly beside a {rival}, most of all for "
-        f"{listing(checks.nlargest(3, 'leak').feature)}. The false discovery rate may exceed its "
-        f'target. Use `model="{rival.split()[0]}"`, or run `calibrate()` to see by how much.'
-    ]
 
 
 def _empty_selection(

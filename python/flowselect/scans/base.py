@@ -42,7 +42,7 @@ class Contrasts(Protocol):
         """By member: `informative`, and the figures of `misfit.model_checks`."""
 
     def test(self, block: Block, labels: np.ndarray, response: Response) -> Findings:
-        """Its traits × members: `p` and `z`, and perhaps `weight` and `null`; see `call_test`."""
+        """Its traits × members: `p` and `z`, and perhaps `weight`, `null` or `doubt`."""
 
 
 @dataclass(frozen=True)

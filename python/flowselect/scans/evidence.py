@@ -43,6 +43,7 @@ class Evidence:
     checks: Findings  # by feature: informative, acceptance, and those of `misfit.model_checks`
     predictors: list[str]
     importance: np.ndarray | None = None  # traits × hypotheses × (estimate, low, high)
+    doubts: np.ndarray | None = None  # traits × features: `placebo.doubtful`, or NaN if not asked
 
     @classmethod
     def of(
@@ -62,6 +63,7 @@ class Evidence:
             checks[key][..., columns] = values
         feature_p, z = checks.pop("p"), checks.pop("z") * np.where(flipped, -1, 1)
         worth = checks.pop("weight", np.sqrt(checks["informative"]) + 0 * z)
+        doubts = checks.pop("doubt", None)
         nulls = checks.pop("null", None)
         inflation = np.full(len(z), np.nan)
         if nulls is not None:
@@ -73,4 +75,4 @@ class Evidence:
             p[:, label] = cauchy(feature_p[:, members], worth[:, members])
             order = np.lexsort((-np.abs(z[:, members]), feature_p[:, members]))
             lead[:, label] = members[order[:, 0]]
-        return cls(tested, p, lead, feature_p, z, inflation, checks, predictors)
+        return cls(tested, p, lead, feature_p, z, inflation, checks, predictors, doubts=doubts)

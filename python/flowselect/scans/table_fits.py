@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -9,9 +10,12 @@ from ..responses.base import Response
 from ..responses.fixed import orthonormal
 from ..responses.kinds.base import Outcome
 from ..responses.mixed import MixedModel
+from ..responses.tables.basis import CosineBasis
 from ..responses.tables.fit import Fit, fit_outcome
+from ..responses.tables.learner import FEWEST_ROWS, Learners, learn
 from ..responses.tables.left_out import LeftOutColumns, remainders
 from ..responses.tables.space import Space
+from ..responses.tables.terms import WIDEST_FOR_PRODUCTS, CurvedTerms
 from .base import Fits, ResponseModel
 from .contrasts.curves import Curves
 
@@ -46,4 +50,17 @@ class TableFits(Fits):
         shared, jobs = (self.space, self.source.sparse), list(zip(self.fits, own, strict=True))
         found = self.source.runner.map("Leaving out", remainders, shared, jobs, keep=False)
         ratios = np.array([fit.ratio for fit in self.fits])
-        return LeftOutColumns(self.rows, self.traits, self.space.kinship, labels, ratios, found)
+        return LeftOutColumns(
+            self.rows, self.traits, self.space.kinship, labels, ratios, found, self._learners
+        )
+
+    @cached_property
+    def _learners(self) -> Learners | None:
+        source, bins = self.source, cast(CurvedTerms, self.space.terms).bins
+        if not source.sparse or len(bins) > WIDEST_FOR_PRODUCTS or len(self.rows) < FEWEST_ROWS:
+            return None
+        covariates = source.bound.study.covariates.to_numpy(float)[self.rows].T
+        basis = CosineBasis.of(covariates)
+        bins = np.vstack([bins, *(basis.bins(k, each) for k, each in enumerate(covariates))])
+        shared = self.space, bins
+        return Learners(bins, source.runner.map("Learning", learn, shared, self.fits, keep=False))

@@ -40,7 +40,7 @@ def test_leaving_a_block_out_of_the_polygenic_term_equals_a_refit(rows):
         np.arange(30) % 4,
     )
     y, other, column, *departures = rng.normal(size=(6, rows))
-    left = {k: (space.kinship.columns(each[None]), 0.3) for k, each in {-1: y, 2: other}.items()}
+    left = {k: (space.kinship.columns(r[None]), 0.3, 0 * r) for k, r in {-1: y, 2: other}.items()}
     left_out = LeftOutColumns(np.arange(rows), [0], space.kinship, labels, np.array([2.0]), [left])
     for label, remainder in enumerate([y, y, other, y]):
         W, residuals = dense_inverse(space, 2.0, labels != label), left_out.residuals(label, None)

@@ -1,6 +1,6 @@
 """Leave each hypothesis of a table out of the fitted response models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,11 +8,12 @@ from ..base import Residuals
 from ..kinship import Columns, Kinship
 from .effects import Effects
 from .fit import Fit, remainder, vetted
+from .learner import Learners
 from .space import Space
 
-# By the hypothesis left out: what the sparse effects leave, and the share of them that are curved.
-# Label −1 serves the hypotheses that have no effect.
-Remainders = dict[int, tuple[Columns, float]]
+# By the hypothesis left out: what the sparse effects leave, the share of them that are curved, and
+# the part that interactions took. Label −1 serves the hypotheses that have no effect.
+Remainders = dict[int, tuple[Columns, float, np.ndarray]]
 
 
 def remainders(shared: tuple[Space, bool], job: tuple[Fit, np.ndarray]) -> Remainders:
@@ -20,7 +21,7 @@ def remainders(shared: tuple[Space, bool], job: tuple[Fit, np.ndarray]) -> Remai
     it, in which the other features may take its place. `shared` says if the model is sparse."""
     (space, sparse), (fit, labels) = shared, job
     if labels.max() < 0:
-        return {-1: (space.kinship.columns(0 * fit.response[None]), 0.0)}
+        return {-1: (space.kinship.columns(0 * fit.response[None]), 0.0, 0 * fit.response)}
     full, owners = fit.effects(space), labels[space.terms.features]
     values, curved = {}, {}
     for label in sorted({-1, *owners[fit.terms].tolist()}):
@@ -28,10 +29,12 @@ def remainders(shared: tuple[Space, bool], job: tuple[Fit, np.ndarray]) -> Remai
         if not fit.outcome.normal:
             fork = vetted(fork, fit.outcome, fit.terms)
         values[label], curved[label] = remainder(fork, fit.outcome), _curved_share(fork)
-    if sparse:
-        values = space.terms.without_interactions(values, labels)
-    columns = space.kinship.columns(np.array(list(values.values())))
-    return {k: (columns[n : n + 1], curved.get(k, curved[-1])) for n, k in enumerate(values)}
+    left = space.terms.without_interactions(values, labels) if sparse else values
+    columns = space.kinship.columns(np.array(list(left.values())))
+    return {
+        k: (columns[n : n + 1], curved.get(k, curved[-1]), values.get(k, values[-1]) - left[k])
+        for n, k in enumerate(left)
+    }
 
 
 @dataclass
@@ -42,11 +45,14 @@ class LeftOutColumns:
     labels: np.ndarray  # each feature's hypothesis
     ratios: np.ndarray
     remainders: list[Remainders]
+    learners: Learners | None = None
 
     def residuals(self, label: int, features: np.ndarray) -> Residuals:
         kinship = self.kinship.without(np.flatnonzero(self.labels == label))
-        parts, curved = zip(*(each.get(label, each[-1]) for each in self.remainders), strict=True)
-        return Residuals.of(Columns.stacked(list(parts)), kinship, self.ratios, np.array(curved))
+        own = (each.get(label, each[-1]) for each in self.remainders)
+        parts, curved, products = zip(*own, strict=True)
+        found = Residuals.of(Columns.stacked(list(parts)), kinship, self.ratios, np.array(curved))
+        return replace(found, products=products)
 
     def leftovers(self, label: int) -> None:
         return None

@@ -1,17 +1,21 @@
 """A column's contrasts: a straight line, curves, and its products with other columns."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...core.arrays import spread
 from ...inference.distilled_columns import column_test
+from ...inference.learnt_contrasts import LearntTests
 from ...inference.misfit import Probes, model_checks
 from ...inference.multiplicity import simes
+from ...inference.placebo import doubtful
 from ...models.bound import BoundModel
 from ...responses.base import Response
 from ...responses.design import Design
 from ...responses.tables.basis import BOUND, CosineBasis
+from ...responses.tables.left_out import LeftOutColumns
 from ...responses.tables.terms import WIDEST_FOR_PRODUCTS, CurvedTerms
 from ...samplers.blocks import Block
 from ...samplers.candidates import Candidates
@@ -71,25 +75,28 @@ class Curves:
         outside = labels[self.partner_features] != block.label
         partners = self.partners[:, rows], self.partner_squares[:, rows], outside
         residuals = response.residuals(block.label, block.columns)
-        tests = [
-            column_test(
-                candidates,
-                table.weights[:, rows],
-                self.basis.bins(column, candidates),
-                self.basis.cosines[:, : self.basis.counts[column]],
-                partners,
-                residuals,
-            )
-            for column, candidates in zip(columns, values, strict=True)
-        ]
-        column_p, column_z = np.array(tests).transpose(1, 2, 0)
-        column_p, column_z = by_trait({"p": column_p, "z": column_z}, response.traits).values()
-        p, z = np.empty((2, len(column_p), len(table.columns)))
+        weights, learnt = table.weights[:, rows], None
+        bins = np.array([self.basis.bins(k, own) for k, own in zip(columns, values, strict=True)])
+        if isinstance(response, LeftOutColumns) and response.learners:
+            learnt = LearntTests.of(response.learners, columns, bins, weights, residuals)
+        tests = []
+        for column, candidates, own_bins in zip(columns, values, bins, strict=True):
+            cosines = self.basis.cosines[:, : self.basis.counts[column]]
+            test = partial(column_test, candidates, weights, own_bins, cosines, partners)
+            if learnt:
+                p, z = test(learnt.residuals, learnt.beside(candidates))
+                tests.append((p, z, doubtful(test, p, learnt.residuals, learnt.unsettled)))
+            else:
+                tests.append((*test(residuals), np.full(len(residuals.values), np.nan)))
+        by_column = dict(zip(("p", "z", "doubt"), np.array(tests).transpose(1, 2, 0), strict=True))
+        column_p, column_z, column_doubt = by_trait(by_column, response.traits).values()
+        p, z, doubt = np.empty((3, len(column_p), len(table.columns)))
         for k, feature in enumerate(table.columns):  # a factor has a column for each level
             own = self.design.features[columns] == feature
-            p[:, k] = simes(column_p[:, own])
+            p[:, k], best = simes(column_p[:, own]), column_p[:, own].argmin(1)
             z[:, k] = column_z[:, own][:, 0] if own.sum() == 1 else np.abs(column_z[:, own]).max(1)
-        return {"p": p, "z": z}
+            doubt[:, k] = column_doubt[:, own][np.arange(len(best)), best]
+        return {"p": p, "z": z, "doubt": doubt}
 
     def check(self, block: Block, labels: np.ndarray) -> Findings:
         """For a factor, the checks are those of its worst level."""
