@@ -31,7 +31,7 @@ def explained(
     with runner_for(study, options) as runner:
         model = model_for(study, options, runner)
         bound = model._bound_to(study)
-        (tested,) = column_hypotheses(bound, options)
+        (tested,) = column_hypotheses(bound, options, against_references=False)
         redraws = Redraws(model, bound, options.seed, options.device)
         evidence = scan_trained(asker, targets, redraws, tested, runner)
     q = np.array([q_values(p, options.correction) for p in evidence.p])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import members_by_label
+from ..patterns.sums import Sum
 
 
 @dataclass
@@ -17,6 +18,7 @@ class Hypotheses:
     names: list[str]
     labels: np.ndarray  # for each feature, its hypothesis; numbered in order of first feature
     notes: list[str] = field(default_factory=list)
+    sums: list[Sum] = field(default_factory=list)  # whose columns are tested against references
 
     @classmethod
     def named(cls, resolution: str, by_feature: list[str] | pd.Series) -> "Hypotheses":

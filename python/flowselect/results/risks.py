@@ -78,10 +78,11 @@ def _looked_up(doubts: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
     return doubts.to_numpy()[places]
 
 
-def outclassed(model: FeatureModel, checks: pd.DataFrame) -> list[str]:
-    """The user's choice of model can pass every check and still fit far worse than another."""
+def outclassed(model: FeatureModel, checks: pd.DataFrame, asked: object) -> list[str]:
+    """The user's choice of model can pass every check and still fit far worse than another.
+    "auto" passes over a lower loss only where chance could explain it."""
     rival = min(model.scores, key=model.scores.__getitem__)
-    if model.scores[model.chosen] - model.scores[rival] < _TOLERATED_LOSS:
+    if asked == "auto" or model.scores[model.chosen] - model.scores[rival] < _TOLERATED_LOSS:
         return []
     return [
         f"The feature model ({model.chosen}) fits badly beside a {rival}, most of all for "

@@ -80,7 +80,7 @@ def result(model: FeatureModel, scan: Scan, parts: list[Part], options: Options)
         warnings=[
             *study.warnings,
             *model._not_as_asked(options.model),
-            *(misfit_warnings or risks.outclassed(model, feature_checks)),
+            *(misfit_warnings or risks.outclassed(model, feature_checks, options.model)),
             *_empty_selection(kind, unplaced, checks, options, plan),
         ],
         model=model,
@@ -120,7 +120,7 @@ def of_trained(
         warnings=[
             *study.warnings,
             *model._not_as_asked(options.model),
-            *(misfit_warnings or risks.outclassed(model, feature_checks)),
+            *(misfit_warnings or risks.outclassed(model, feature_checks, options.model)),
             *_empty_selection(kind, table, checks, options, plan),
         ],
         model=model,

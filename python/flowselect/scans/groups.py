@@ -31,10 +31,13 @@ class GroupTests:
         self.tested, self.originals, self.groups = tested, test.bound.originals, list[Group]()
         bound = test.bound
         columns = np.setdiff1d(bound.columns, list(bound.factors)).astype(int)
+        columns = columns[np.sort(np.unique(tested.labels[columns], return_index=True)[1])]
         if test.plan.quick and bound.study.groups is None and len(columns) > 1:
             lines = bound.values()[:, columns].T
             lines = np.nan_to_num(lines - np.nanmean(lines, axis=1, keepdims=True))
             self.groups = nested_groups(lines, tested.labels[columns])
+            # Where most members of a sum are causes, only the whole can be shown to matter.
+            self.groups += [Group(np.sort(tested.labels[s.columns]), 1.0) for s in tested.sums]
 
     def claims(self, batch: Batch, evidence: Evidence) -> dict[int, Claims]:
         """By the trait's number in the batch."""

@@ -18,6 +18,7 @@ class Plan:
     candidates: int  # per row, for the orbit sampler
     seed: int
     device: str
+    model: str = "auto"  # for a part of the table that needs a model of its own
 
     @classmethod
     def of(cls, options: Options, discrete: bool) -> "Plan":
@@ -41,7 +42,9 @@ class Plan:
         draws = options.n_samples or default_draws
         # A predictor's loss is smoother in a feature than the wiggliest contrast is.
         candidates = 5 if test == "hrt" else 8
-        return cls(test, sampler, predictor, paper, draws, candidates, options.seed, options.device)
+        model = options.model if isinstance(options.model, str) else "auto"
+        seed, device = options.seed, options.device
+        return cls(test, sampler, predictor, paper, draws, candidates, seed, device, model)
 
     @property
     def sampling(self) -> Sampling:

@@ -15,6 +15,7 @@ from .evidence import Evidence
 from .feature_kinds import FEATURE_KINDS
 from .holdout import HoldoutTest
 from .plan import Plan
+from .references import References
 
 _TESTS: dict[str, type[Test]] = {"distilled": DistilledTest, "hrt": HoldoutTest}
 
@@ -29,6 +30,7 @@ class Scan:
         self.kind = FEATURE_KINDS[bound.study.features.kind]
         self.method = _TESTS[plan.test](bound, self.kind, plan, runner)
         self.responses = self.kind.responses(self.method)
+        self._references = [References(self.method, tested) for tested in resolutions]
         self._coarsest = min(range(len(resolutions)), key=lambda k: len(resolutions[k].names))
         self._nested = self.kind.nested(self.method, resolutions[self._coarsest])
 
@@ -41,5 +43,5 @@ class Scan:
 
     def test(self, batch: Batch) -> tuple[list[Evidence], dict[int, Claims]]:
         """The evidence at each resolution, and by trait that for its signals."""
-        evidence = [batch.test(tested) for tested in self.resolutions]
+        evidence = [each.retested(batch, batch.test(each.tested)) for each in self._references]
         return evidence, self._nested.claims(batch, evidence[self._coarsest])

@@ -17,6 +17,7 @@ from .columns import ColumnModel, rows_to_hold
 from .context import ContextRegression, LevelClassifier, context_of
 from .continuous import Joint, Proposal
 from .encoder import Encoder
+from .joint_levels import close_sets, joint_draws
 
 if TYPE_CHECKING:
     from ...samplers.metropolis import Chains
@@ -101,14 +102,22 @@ class TableView(View):
         if len(members) == 1:
             return [members]
         joint = members[np.isin(members, self.continuous)]
-        if self.model.name == "mdn" or len(joint) == 0:
-            return list(members[:, None])
-        return [joint, *np.setdiff1d(members, joint)[:, None]]
+        parts = list(joint[:, None]) if self.model.name == "mdn" or not len(joint) else [joint]
+        discrete = np.setdiff1d(members, joint)
+        if len(discrete) < 2:
+            return [*parts, *discrete[:, None]]
+        numbers = self.model.discrete.searchsorted(discrete)
+        owners = np.r_[np.full(len(self.continuous), -1), self.owners]
+        return parts + [
+            discrete[own] for own in close_sets(numbers, self.model.classifiers, owners)
+        ]
 
     def has_density(self, part: np.ndarray) -> bool:
         return part[0] not in self.model.discrete
 
     def candidates(self, part: np.ndarray, count: int, rng: np.random.Generator) -> Candidates:
+        if not self.has_density(part) and len(part) > 1:
+            return self._joint_levels(part, count, rng)
         if not self.has_density(part):
             return self._levels(int(part[0]), count, rng)
         values, weights = self.rows.sample(self.continuous.searchsorted(part), count, rng)
@@ -158,4 +167,14 @@ class TableView(View):
             table = Candidates.equally_likely(np.array([feature]), states[..., None])
         table.values = np.append(self.meanings[k], np.nan)[table.values]
         table.hold(self.held[feature])
+        return table
+
+    def _joint_levels(self, part: np.ndarray, count: int, rng: np.random.Generator) -> Candidates:
+        members = self.model.discrete.searchsorted(part)
+        meanings, codes = [self.meanings[k] for k in members], self.codes[members]
+        sizes = [len(each) for each in meanings]
+        states = joint_draws(self.rows, self.owners, members, codes, sizes, 2 * count, rng)
+        values = [np.append(each, np.nan)[states[..., k]] for k, each in enumerate(meanings)]
+        table = Candidates.equally_likely(part, np.stack(values, 2))
+        table.hold(self.held[part].any(0))
         return table
