@@ -50,6 +50,15 @@ TABLES = {
 }
 
 
+def rates(table: pd.DataFrame, causes: np.ndarray) -> np.ndarray:
+    """The mean false share and power. A hypothesis of several columns is true if any is a cause."""
+    found = []
+    for (_, tests), own in zip(table.groupby("trait", sort=False), causes, strict=True):
+        hits = [len({f"x{j}" for j in own} & set(each)) for each in tests.features[tests.selected]]
+        found.append([hits.count(0) / max(len(hits), 1), sum(hits) / CAUSES])
+    return np.mean(found, 0)
+
+
 def one_draw(table: str, rng: Rng) -> list[dict]:
     X, fresh = np.split(rng.permutation(TABLES[table](rng), axis=1), [ROWS])
     z = (X - X.mean(0)) / X.std(0)
@@ -61,11 +70,10 @@ def one_draw(table: str, rng: Rng) -> list[dict]:
         start = time.process_time()
         model = flowselect.fit(X, asked)
         seconds = time.process_time() - start
-        tests = flowselect.select(X, Y, model=model).table
-        selected = tests.selected.to_numpy().reshape(RESPONSES, -1)
-        hits, count = np.take_along_axis(selected, causes, 1).sum(1), selected.sum(1)
+        result = flowselect.select(X, Y, model=model)
         figures = {"flows": model.name == "flow", "loss": model.log_loss(fresh)}
-        figures |= {"fdr": np.mean((count - hits) / count.clip(1)), "power": hits.mean() / CAUSES}
+        figures |= dict(zip(("fdr", "power"), rates(result.table, causes), strict=True))
+        figures["warned"] = any("false discovery rate may" in each for each in result.warnings)
         found.append({"table": table, "model": asked, **figures, "seconds": seconds})
     return found
 

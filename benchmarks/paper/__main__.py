@@ -56,9 +56,10 @@ def cells_of(trials: pd.DataFrame, rows: list[str], columns: str) -> pd.DataFram
     def cell(own: pd.DataFrame) -> str:
         fdr = own.fdr.mean()
         mark = "**" * bool(fdr > own.target.iloc[0] + 2 * own.fdr.sem())
-        return f"{mark}{fdr:.2f}{mark} / {own.power.mean():.2f}"
+        return f"{mark}{fdr:.2f}{mark} / {own.power.mean():.2f}" + ", warns" * any(own.warned)
 
-    groups = trials.groupby([*rows, columns], sort=False)[["target", "fdr", "power"]]
+    trials = trials.assign(warned=trials.get("warned", False))
+    groups = trials.groupby([*rows, columns], sort=False)[["target", "fdr", "power", "warned"]]
     return groups.apply(cell).unstack(sort=False).fillna("not run")
 
 
@@ -100,7 +101,7 @@ def run(parts: list[str], names: list[str], protocol: Protocol, store: Store, ou
     if "diamonds" in parts:
         X = toy_counts(protocol) if protocol.toy else diamonds.load()
         table = diamonds.by_model(X, store / "diamonds", protocol)
-        show("Diamonds at 0.1", cells_of(table[table.target == 0.1], ["model", "warned"], "case"))
+        show("Diamonds at 0.1", cells_of(table[table.target == 0.1], ["model"], "case"))
     if "oil" in parts and not protocol.toy:
         show("Oil", store.get("oil", lambda: oil.on_oil(protocol.device)).set_index("name"))
 

@@ -11,7 +11,7 @@ import flowselect
 from flowselect.baselines.swap import swap_accuracy
 
 from .data import SHAPES
-from .holdout import Holdout, by_knockoffs, by_p_values, rates
+from .holdout import Trial, by_knockoffs, by_p_values, rates
 from .methods import MODELS, Methods, StandIns
 
 WHOLE_RUNS = ("preset", "defaults")
@@ -35,21 +35,23 @@ def _staged(methods: Methods, name: str) -> list[dict]:
     else:
         drawn, rule = methods.knockoffs(name), by_knockoffs
 
-    def statistics(holdout: Holdout, number: int) -> np.ndarray:
+    def statistics(trial: Trial, number: int) -> np.ndarray:
         if walks:
             chains = methods.chains(name, methods.data.X.shape[1])
-            return np.concatenate([holdout.chain_p_values(some)[:, -1] for some in chains])
+            return np.vstack([trial.chain_p_values(some, [protocol.draws]) for some in chains])[
+                :, 0
+            ]
         if name in MODELS:
-            return holdout.orbit_p_values(drawn)
-        return holdout.knockoff_statistics(drawn[number])
+            return trial.orbit_p_values(drawn)
+        return trial.knockoff_statistics(drawn[number])
 
     rows = []
     for shape in SHAPES:
         for number in range(protocol.responses):
-            holdout = Holdout.of(methods, shape, number)
+            trial = Trial.of(methods, shape, number)
             stage = f"{name}-{shape}-{number}"
-            found = (methods.store / "tests").get(stage, partial(statistics, holdout, number))
-            rows += rates(rule(found), holdout.causal, method=name, shape=shape)
+            found = (methods.store / "tests").get(stage, partial(statistics, trial, number))
+            rows += rates(rule(found), trial.causal, method=name, shape=shape)
     return rows
 
 
@@ -74,11 +76,11 @@ def _whole_runs(methods: Methods, name: str) -> list[dict]:
 
 
 def p_values_of_select(X: np.ndarray, Y: np.ndarray, **options: Any) -> tuple[np.ndarray, bool]:
-    """Responses × features, and whether the run warned that its model fits badly."""
+    """Responses × features, and whether the run warned of its false discovery rate."""
     traits = pd.DataFrame(Y).add_prefix("y")
     result = flowselect.select(X, traits, **options)
     p_values = result.table.pivot(index="trait", columns="name", values="p_value")
-    warned = any("badly" in message for message in result.warnings)
+    warned = any("false discovery rate may" in message for message in result.warnings)
     return p_values.loc[traits.columns, [f"x{j}" for j in range(X.shape[1])]].to_numpy(), warned
 
 
@@ -110,17 +112,17 @@ def by_samples(methods: Methods) -> tuple[pd.DataFrame, pd.DataFrame]:
     chains = list(methods.chains("flow", protocol.walked))
     counts = sorted({min(count, protocol.draws) for count in (10, 30, 100, 300, 1000)})
 
-    def both(holdout: Holdout) -> tuple[np.ndarray, np.ndarray]:
-        walked = np.concatenate([holdout.chain_p_values(some) for some in chains])
-        return walked, holdout.orbit_p_values(orbits)
+    def both(trial: Trial) -> tuple[np.ndarray, np.ndarray]:
+        walked = np.concatenate([trial.chain_p_values(some, counts) for some in chains])
+        return walked, trial.orbit_p_values(orbits)
 
     rows, pairs = [], []
     for number in range(protocol.repeats):
-        holdout = Holdout.of(methods, "linear", number)
-        walked, exact = (methods.store / "tests").get(f"samplers-{number}", partial(both, holdout))
-        causal = holdout.causal[first]
-        for count in counts:
-            rows += rates(by_p_values(walked[:, count - 1]), causal, samples=count)
+        trial = Trial.of(methods, "linear", number)
+        walked, exact = (methods.store / "tests").get(f"samplers-{number}", partial(both, trial))
+        causal = trial.causal[first]
+        for count, p in zip(counts, walked.T, strict=True):
+            rows += rates(by_p_values(p), causal, samples=count)
         rows += rates(by_p_values(exact), causal, samples=np.inf)
         pairs.append(pd.DataFrame({"metropolis": walked[:, -1], "orbit": exact}))
     return pd.DataFrame(rows), pd.concat(pairs)

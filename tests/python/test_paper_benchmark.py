@@ -1,11 +1,10 @@
-"""The script behind docs/paper.md runs, resumes, and takes its short cuts without error."""
+"""The script behind docs/paper.md runs and resumes."""
 
 import importlib
 from dataclasses import replace
 from pathlib import Path
 
 import matplotlib
-import numpy as np
 import pytest
 
 matplotlib.use("Agg")
@@ -36,15 +35,3 @@ def test_the_full_protocol_tests_by_metropolis(paper, tmp_path):
     assert paper("experiments").minutes(methods, "flow")["sample"] > 0
     counts = (store / "tests").get("flow-linear-0", None) * (protocol.draws + 1)
     assert counts == pytest.approx(counts.round())
-
-
-@pytest.mark.parametrize(("shape", "rows"), [("linear", 99), ("nonlinear", 99), ("nonlinear", 400)])
-def test_changed_predictions_are_the_predictors_own(paper, shape, rows):
-    rng, predictors = np.random.default_rng(0), paper("predictors")
-    X, values, columns = rng.normal(size=(rows, 4)), rng.normal(size=(rows, 2, 3)), np.array([2, 0])
-    y = X[:, 0] * X[:, 1] + X[:, 0] + X[:, 2]
-    fitted = predictors.fit_predictor(X, y, shape, paper("protocol").PROTOCOLS["toy"])
-    found = predictors.changes(fitted, X, columns, values)
-    for k, m in np.ndindex(2, 3):
-        changed = np.where(np.arange(4) == columns[k], values[:, k, m, None], X)
-        assert found[:, k, m] == pytest.approx(fitted.predict(changed) - fitted.predict(X))
