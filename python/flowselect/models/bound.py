@@ -22,6 +22,7 @@ class Sampling:
     seed: int
     device: str
     given_covariates: bool = True  # whether draws of genotypes must allow for them
+    holds_neighbours: bool = True  # whether a table's cell stays as it is where one is missing
 
 
 @dataclass

@@ -22,6 +22,12 @@ class Batch:
     fits: list[Fits]
     ready: Ready
 
+    @classmethod
+    def of(cls, method: Test, traits: list[Trait]) -> "Batch":
+        """With a response model of its own."""
+        fits = method.kind.responses(method).fit(traits)
+        return cls(method, list(range(len(traits))), traits, fits, method.ready(traits, fits))
+
     def test(self, tested: Hypotheses, wanted: np.ndarray | None = None) -> Evidence:
         """`wanted` is traits × hypotheses; the p-values of the others then mean nothing."""
         method, (scorer, responses) = self.method, self.ready(tested, wanted)

@@ -76,3 +76,9 @@ class Evidence:
             order = np.lexsort((-np.abs(z[:, members]), feature_p[:, members]))
             lead[:, label] = members[order[:, 0]]
         return cls(tested, p, lead, feature_p, z, inflation, checks, predictors, doubts=doubts)
+
+    def take(self, cells: tuple, other: "Evidence", theirs: tuple, where: np.ndarray) -> None:
+        """Another test's findings, in place of some of these. Cells index traits × features."""
+        for name in ("feature_p", "feature_z", "doubts"):
+            if (mine := getattr(self, name)) is not None:
+                mine[cells] = np.where(where, getattr(other, name)[theirs], mine[cells])

@@ -30,11 +30,11 @@ class References:
         self.references = [_in_turn(each) for each in tested.sums]
         self._tests: list[tuple[np.ndarray, Test]] = []
 
-    def retested(self, batch: Batch, evidence: Evidence) -> Evidence:
+    def retest(self, batch: Batch, evidence: Evidence) -> None:
         """References are added until, for a trait, one of them and most of its sum show no effect.
         If that never happens, the data do not say which members matter, and all get p = 1."""
         if not self.tested.sums:
-            return evidence
+            return
         p = np.full(evidence.feature_p.shape, -1.0)
         waiting = np.ones((len(batch.traits), len(self.tested.sums)), bool)
         for turn in range(_MOST):
@@ -45,13 +45,8 @@ class References:
                 asked, places = waiting[traits, k], np.flatnonzero(np.isin(kept, each.columns))
                 cells, own = np.ix_(traits[asked], kept[places]), np.ix_(asked, places)
                 larger = found.feature_p[own] > p[cells]
-                for mine, theirs in (
-                    (p, found.feature_p),
-                    (evidence.feature_z, found.feature_z),
-                    (evidence.doubts, found.doubts),
-                ):
-                    if mine is not None and theirs is not None:
-                        mine[cells] = np.where(larger, theirs[own], mine[cells])
+                p[cells] = np.maximum(p[cells], found.feature_p[own])
+                evidence.take(cells, found, own, larger)
                 for name, values in found.checks.items():
                     evidence.checks[name][kept[places]] = values[places]
                 tried = np.concatenate(self.references[k][: turn + 1])
@@ -62,7 +57,6 @@ class References:
             p[np.ix_(waiting[:, k], each.columns)] = 1
         evidence.feature_p[:, self.members] = np.abs(p[:, self.members])
         evidence.p[:, self.tested.labels[self.members]] = evidence.feature_p[:, self.members]
-        return evidence
 
     def _against(self, turn: int, traits: list[Trait]) -> tuple[np.ndarray, Evidence]:
         """The columns beside this turn's references, and the evidence for the members of sums."""
@@ -77,9 +71,7 @@ class References:
         members = np.isin(kept, self.members)
         labels = np.where(members, np.cumsum(members) - 1, -1)
         tested = Hypotheses("against a reference", list(map(str, kept[members])), labels)
-        fits = method.kind.responses(method).fit(traits)
-        numbers = list(range(len(traits)))
-        return kept, Batch(method, numbers, traits, fits, method.ready(traits, fits)).test(tested)
+        return kept, Batch.of(method, traits).test(tested)
 
     def _on(self, columns: np.ndarray) -> BoundModel:
         study, plan = self.test.bound.study.with_columns(columns), self.test.plan

@@ -13,6 +13,7 @@ from .claims import Claims
 from .distilled import DistilledTest
 from .evidence import Evidence
 from .feature_kinds import FEATURE_KINDS
+from .gaps import GapRows
 from .holdout import HoldoutTest
 from .plan import Plan
 from .references import References
@@ -30,7 +31,8 @@ class Scan:
         self.kind = FEATURE_KINDS[bound.study.features.kind]
         self.method = _TESTS[plan.test](bound, self.kind, plan, runner)
         self.responses = self.kind.responses(self.method)
-        self._references = [References(self.method, tested) for tested in resolutions]
+        # Some of a table's columns need a second look. A table has one resolution.
+        self._again = GapRows(self.method, resolutions[0]), References(self.method, resolutions[0])
         self._coarsest = min(range(len(resolutions)), key=lambda k: len(resolutions[k].names))
         self._nested = self.kind.nested(self.method, resolutions[self._coarsest])
 
@@ -43,5 +45,7 @@ class Scan:
 
     def test(self, batch: Batch) -> tuple[list[Evidence], dict[int, Claims]]:
         """The evidence at each resolution, and by trait that for its signals."""
-        evidence = [each.retested(batch, batch.test(each.tested)) for each in self._references]
+        evidence = [batch.test(tested) for tested in self.resolutions]
+        for each in self._again:
+            each.retest(batch, evidence[0])
         return evidence, self._nested.claims(batch, evidence[self._coarsest])

@@ -35,7 +35,9 @@ class DiscreteTableModel(ColumnModel):
         codes, meanings = self.codes(table, values)
         marks = np.concatenate([codes == state for state in range(1, self.flow.states)]).T
         owners = np.tile(np.arange(len(codes)), self.flow.states - 1)
-        held = rows_to_hold(marks.astype(np.float32), owners, codes == MISSING)
+        held = codes == MISSING
+        if sampling.holds_neighbours:
+            held = rows_to_hold(marks.astype(np.float32), owners, held)
         subsets = self.folds.assign(table.samples)[rows]
         return _View(self, values, codes.astype(np.int8), meanings, held, subsets, sampling.device)
 

@@ -58,7 +58,7 @@ class TableModel(ColumnModel):
             )
         fixed = covariates[self.covariates].to_numpy(float)[rows]
         rng = np.random.default_rng([sampling.seed, 5])
-        return TableView(self, table, fixed, rows, rng, sampling.device)
+        return TableView(self, table, fixed, rows, rng, sampling)
 
 
 class TableView(View):
@@ -71,16 +71,16 @@ class TableView(View):
         fixed: np.ndarray,
         rows: np.ndarray,
         rng: np.random.Generator,
-        device: str,
+        sampling: Sampling,
     ) -> None:
         self.model, self.continuous = model, model.continuous
         self.values = model.aligned(table, rows)
         self.codes, self.meanings = model.codes(table, self.values)
         context, self.owners = context_of(self.codes, [len(m) for m in self.meanings], fixed, rng)
         joint = Joint(model.encoder, model.regression, model.proposal, model.density)
-        self.rows = joint.rows(self.values[:, self.continuous], context, rng, device)
+        self.rows = joint.rows(self.values[:, self.continuous], context, rng, sampling.device)
         self.held = np.isnan(self.values).T
-        if self.held.any():
+        if sampling.holds_neighbours and self.held.any():
             features = np.concatenate(
                 [self.continuous, model.discrete[self.owners[self.owners >= 0]]]
             )
