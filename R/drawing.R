@@ -9,14 +9,22 @@ minus_log10 <- function(p) -log10(pmax(p, 1e-300))
 
 with_defaults <- function(given, ...) utils::modifyList(list(...), given)
 
-# Calls `draw(rows, title)` for each panel, on further pages after three rows of them. One panel
-# leaves the device's layout alone, so that it can join a figure of the user's.
+# Calls `draw(rows, title)` for each panel, on further pages after three rows of them, unless the
+# device is an image, which keeps only its last page. One panel leaves the device's layout alone, so
+# that it can join a figure of the user's.
 draw_panels <- function(panels, columns, draw) {
   if (length(panels) > 1) {
     columns <- min(columns, length(panels))
     rows <- min(3, ceiling(length(panels) / columns))
+    size <- 0.83
     before <- graphics::par(c("mfrow", "cex", "mar"))
-    graphics::par(mfrow = c(rows, columns), cex = 0.83, mar = c(3.7, 4.1, 3.1, 1.1))
+    if (is_one_image() && length(panels) > rows * columns) {
+      columns <- max(columns, round(sqrt(length(panels) / 4)))
+      rows <- ceiling(length(panels) / columns)
+      # A panel needs about 13 lines each way.
+      size <- min(size, graphics::par("din") / c(columns, rows) / graphics::par("cin")[2] / 13)
+    }
+    graphics::par(mfrow = c(rows, columns), cex = size, mar = c(3.7, 4.1, 3.1, 1.1))
     on.exit(graphics::par(before))
     if (length(panels) > rows * columns && grDevices::dev.interactive()) {
       asked <- grDevices::devAskNewPage(TRUE)
@@ -24,6 +32,10 @@ draw_panels <- function(panels, columns, draw) {
     }
   }
   for (title in names(panels)) draw(panels[[title]], title)
+}
+
+is_one_image <- function() {
+  grepl("png|jpeg|tiff|bmp|svg|quartz_off_screen", names(grDevices::dev.cur()), ignore.case = TRUE)
 }
 
 legend_above <- function(labels, ...) {

@@ -6,7 +6,7 @@
 #' @param x A result of [select()].
 #' @param path The file to write. A table has commas if its name ends in `.csv`, and else tabs.
 #' @param what `"table"`, for the tested hypotheses, or `"signals"`. `write_results()` also takes
-#'   `"associations"`, `"family_effects"` and `"genes"`.
+#'   `"associations"`, `"family_effects"`, `"environment_effects"`, `"shared"` and `"genes"`.
 #' @param selected_only Of the table, write only the selected regions.
 #' @return `path`, invisibly.
 #' @examplesIf reticulate::py_module_available("zuko")
@@ -16,7 +16,8 @@
 #' readLines(write_bed(fit, tempfile(fileext = ".bed")))
 #' @export
 write_results <- function(x, path, what = "table") {
-  need_choice(what, "what", c("table", "signals", "associations", "family_effects", "genes"))
+  tables <- c("associations", "family_effects", "environment_effects", "shared", "genes")
+  need_choice(what, "what", c("table", "signals", tables))
   commas <- grepl("[.]csv$", as_path(path), ignore.case = TRUE)
   write_table("write_tsv", part_of(x, what), path, separator = if (commas) "," else "\t")
 }
@@ -39,7 +40,8 @@ write_table <- function(task, table, path, ...) {
 #' Write a result as one web page
 #'
 #' The page has the warnings, a sortable table of the signals, each trait's Manhattan plot, a
-#' close-up of each signal, the model checks, the notes, and a paragraph of methods with versions.
+#' heat map of the signals by environment, the shared loci, a close-up and the effects of each
+#' signal, the model checks, the notes, and a paragraph of methods with versions.
 #' It needs no other file, and loads nothing from the network.
 #'
 #' @param x A result of [select()].

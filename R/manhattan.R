@@ -95,6 +95,10 @@ marker_panels <- function(x, trait, highlight) {
       near <- which(rows$start >= signals$start[j] & rows$start <= signals$end[j])
       rows$inside[near[rows$chromosome[near] %in% signals$chromosome[j]]] <- TRUE
     }
+    if (!is.null(genes <- x[["genes"]])) { # as in results/figures.py
+      near <- genes$name[genes$trait == one & genes$in_interval & genes$distance <= 50000]
+      signals$genes[!signals$name %in% near] <- list(character())
+    }
     signals$row <- match(signals$lead, rows$name)
     signals$height <- minus_log10(rows$p_value[signals$row])
     list(rows = rows, signals = signals)

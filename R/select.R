@@ -71,7 +71,9 @@
 #'
 #' @return A list of class `flowselect`. It is plain R data, which survives [saveRDS()] and prints
 #'   and plots without Python.
-#'   * `signals`, `associations` and `family_effects`: see [signals()]. `traits` describes each
+#'   * `signals`, `associations`, `family_effects`, `environment_effects` and `shared`: see
+#'     [signals()]. `lead_values` is what [plot_effect()] draws, and `response_model` what
+#'     [predict()][predict.flowselect] uses. `traits` describes each
 #'     trait, and `loci` and `genes` have the markers and genes around each signal.
 #'   * `table`, which [as.data.frame()] returns, has one row per hypothesis: `trait`, `resolution`,
 #'     `name`, `features` (a list of names), `chromosome`, `start`, `end`, `lead` (the strongest

@@ -17,6 +17,7 @@
 #'   * `dominance` and `dominance_error`: the heterozygote's departure from the midpoint.
 #'     `variance_explained` counts it.
 #'   * `family_p_value`: that the effect is the same in every family in which the lead segregates.
+#'   * `environment_p_value`: that it is the same in every `environment`, if that was given.
 #'   * `position`, `counted_allele` and its `frequency`: the lead's.
 #'   * `genes`: a list of those in the interval, nearest to the lead first, if `genes` was given.
 #'
@@ -26,8 +27,14 @@
 #'
 #'   `family_effects()` has, for a panel of families, one row per signal and `family`: `samples`,
 #'   `effect` and `standard_error`. A family that you did not name goes by one of its members, and
-#'   its `label` is what their IDs share.
-#' @seealso [plot_signal()], [write_report()], [write_results()]
+#'   its `label` is what their IDs share. In a NAM panel, `raising_parent` says whether the allele
+#'   that raises the trait is the `"common"` parent's or the family's `"own"` parent's.
+#'
+#'   `environment_effects()` has the same for each `environment`.
+#'
+#'   `shared()` has one row per pair of overlapping signals of two traits: `trait`, `name`,
+#'   `other_trait`, `other_name`, and the `probability` that they have one cause, and not two.
+#' @seealso [plot_signal()], [plot_effect()], [write_report()], [write_results()]
 #' @examplesIf reticulate::py_module_available("zuko")
 #' panel <- simulate_nam(n_families = 5, n_chromosomes = 4, n_qtl = 6)
 #' fit <- select(panel$geno, panel$pheno, fdr = 0.2, model = "hmm")
@@ -44,6 +51,14 @@ associations <- function(x) part_of(x, "associations")
 #' @rdname signals
 #' @export
 family_effects <- function(x) part_of(x, "family_effects")
+
+#' @rdname signals
+#' @export
+environment_effects <- function(x) part_of(x, "environment_effects")
+
+#' @rdname signals
+#' @export
+shared <- function(x) part_of(x, "shared")
 
 part_of <- function(x, name) {
   need_result(x, "x")

@@ -1,5 +1,7 @@
 """The method: the three steps of Hansen, Manzo and Regier (2022), and a fourth."""
 
+from dataclasses import replace
+
 from .core.options import Options
 from .core.row_order import in_own_order
 from .core.study import Study
@@ -17,7 +19,9 @@ from .running.runner import Runner
 from .running.setup import runner_for
 from .scans.feature_kinds import FEATURE_KINDS
 from .scans.plan import Plan
+from .scans.prediction import predictor_of
 from .scans.scan import Scan
+from .signals.sharing import shared
 from .signals.tables import Placer
 
 
@@ -31,14 +35,21 @@ def analyse(study: Study, options: Options) -> Result:
 
         # 1. Model the features, with no response in sight.
         model = model_for(study, options, runner)
-        parts = [_analysed(model, part, options, runner) for part in by_size(study, options)]
-    return joined(parts, study)
+        parts = [
+            _analysed(model, part, options, runner, len(study.traits) > 1)
+            for part in by_size(study, options)
+        ]
+        traces = [trace for _, placer in parts for trace in placer.traces]
+        pairs = shared(parts[0][1].bound, traces, [trait.name for trait in study.traits])
+    return replace(joined([result for result, _ in parts], study), shared=pairs)
 
 
-def _analysed(model: FeatureModel, study: Study, options: Options, runner: Runner) -> Result:
+def _analysed(
+    model: FeatureModel, study: Study, options: Options, runner: Runner, tracing: bool
+) -> tuple[Result, Placer]:
     kind, bound = FEATURE_KINDS[study.features.kind], model._bound_to(study)
     scan = Scan(bound, kind.hypotheses(bound, options), Plan.of(options, bound.discrete), runner)
-    placer, parts = Placer(bound, options.fdr), []
+    placer, parts = Placer(bound, options.fdr, tracing=tracing), []
     for batch in scan.batches(study.traits):
         # 2. Test each hypothesis against what the model says its features could have been.
         evidence, claims = scan.test(batch)
@@ -48,6 +59,9 @@ def _analysed(model: FeatureModel, study: Study, options: Options, runner: Runne
 
         # 4. Place the cause behind each claim that was selected, and size its effect.
         tables = placer.place(batch, evidence[0].inflation, claims, selection.signals)
-        parts.append(summarise.Part(batch.numbers, evidence, selection.q_values, tables))
+        predictors = [predictor_of(bound, fits, batch.traits) for fits in batch.fits]
+        parts.append(
+            summarise.Part(batch.numbers, evidence, selection.q_values, tables, predictors)
+        )
         del batch, claims  # before the next is fitted
-    return summarise.result(model, scan, parts, options)
+    return summarise.result(model, scan, parts, options), placer

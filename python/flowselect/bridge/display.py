@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..plots.references import fdr_line, uniform_band
 from ..results import report
+from ..results.follow_up import allele_sentences
 from ..results.importance import axis_label, has_importance
 from ..results.result import Result
 
@@ -17,6 +18,7 @@ def of_result(result: Result) -> dict[str, Any]:
     sizes = zip(counts.tested, counts.selected, strict=True)
     return {
         "sections": dict(enumerate(map(_as_lines, report.sections(result)))),
+        "alleles": allele_sentences(result),
         "counts": counts,
         "checks": report.checks(result),
         "fdr_lines": [fdr_line(tested, selected, *rule) for tested, selected in sizes],

@@ -34,6 +34,13 @@ def fit(progress: Any, X: Any, **arguments: Any) -> dict[str, Any]:
     return _plain_model(flowselect.fit(X, progress=progress, **_revived(arguments)))
 
 
+def predict(_: Any, result: Any, X: Any, markers: Any = None) -> dict[str, Any]:
+    from ..results.prediction import predictions
+
+    table, warnings = predictions(_result(result), X, markers)
+    return {"table": table, "warnings": warnings}
+
+
 def save_model(_: Any, model: bytes, path: str) -> None:
     _model(model).save(path)
 

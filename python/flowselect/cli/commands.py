@@ -13,8 +13,10 @@ import flowselect
 
 from ..core.catalogue import FEATURE_MODELS
 from ..errors import InputError
+from ..inputs.sheets.text import existing
 from ..inputs.traits import CensoredBy
 from ..results.export import write_tsv
+from ..results.prediction import predictions
 from ..results.result import Result
 from .output import Output
 from .trained import open_estimator, read_rows
@@ -27,7 +29,13 @@ matplotlib.use("Agg")  # a cluster has no screen
 
 
 def select(output: Output, **given: Any) -> str:
+    if new := given.pop("predict", None):
+        existing(new, "--predict")  # before any work
     result = flowselect.select(**_arguments(output, given))
+    if new:
+        table, said = predictions(result, new, None)
+        result.warnings += [warning.replace("`X`", "--predict") for warning in said]
+        write_tsv(table.reset_index(names="id"), output.draft("predictions.tsv"))
     output.log_settings("Used", {k: v for k, v in result.settings.items() if k != "asked"})
     _reword(result)
     _write_tables(result, output)
@@ -105,7 +113,8 @@ def _write_tables(result: Result, output: Output) -> None:
     ):
         result.to_bed(output.draft("signals.bed"), what="signals")
     # Not genes.tsv, which a user may well keep in the same folder.
-    for what, stem in (("associations",) * 2, ("family_effects",) * 2, ("genes", "signal_genes")):
+    for what in ("associations", "family_effects", "environment_effects", "shared", "genes"):
+        stem = "signal_genes" if what == "genes" else what
         if (table := getattr(result, what)) is not None and len(table):
             write_tsv(table, output.draft(f"{stem}.tsv"))
 

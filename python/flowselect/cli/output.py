@@ -18,11 +18,22 @@ from .wording import in_shell_words
 # All that a command may write into its folder, but for the log, which is only ever added to.
 _RESULTS = {
     "select": r"(table|signals|associations|family_effects|signal_genes)\.tsv|signals\.bed"
+    r"|(environment_effects|shared|predictions)\.tsv"
     r"|(manhattan|qq)(-\d+)?\.png|report\.html",
     "explain": r"table\.tsv|importance\.png|report\.html",
     "calibrate": r"calibration(_\w+)?\.tsv|calibration\.png",
 }
-_FILE_ARGUMENTS = ("X", "y", "covariates", "genes", "markers", "groups", "model", "estimator")
+_FILE_ARGUMENTS = (
+    "X",
+    "y",
+    "covariates",
+    "genes",
+    "markers",
+    "groups",
+    "model",
+    "estimator",
+    "predict",
+)
 _FILE_SETS = (
     ".bed",
     ".bim",

@@ -39,6 +39,7 @@ OPTIONS = {
     "clusters": _option("NAME", "the column with each row's subject or site, if rows share them"),
     "time": _option("NAME", "the column with each row's place in time, for a series"),
     "loss": _option("NAME", "squared_error or absolute_error; for classes, log_loss or brier"),
+    "predict": _option("FILE", "other samples' genotypes or features, for predictions.tsv"),
     "genes": _option("FILE", "GFF3, GTF or a table, to name the genes in each signal"),
     "markers": _option("FILE", "a map with chromosome and position, if GENO has none"),
     "response": _option(
@@ -127,7 +128,7 @@ def _parser() -> argparse.ArgumentParser:
         "find each trait's signals, and write tables, plots and a report",
         _SELECT,
         _option("DIR", "the folder for signals.tsv, table.tsv, manhattan.png and report.html"),
-        "trait event fdr covariates environment weights genes markers response model seed",
+        "trait event fdr covariates environment weights genes predict markers response model seed",
         _METHOD,
         ". Then PHENO, a table of sample IDs and traits",
     )

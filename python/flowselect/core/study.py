@@ -151,6 +151,8 @@ class Study:
     # Name of a factor of the Table → the user's indicator columns that it stands for.
     indicators: dict[str, list[str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)  # doubtful readings of the input
+    n_merged: int = 0  # rows of X that were copies of others
+    n_records: int = 0  # behind the traits, if some samples had several
     # If rows depend on each other, each one's subject or period: a number from 0.
     clusters: np.ndarray | None = None
 

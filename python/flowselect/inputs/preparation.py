@@ -297,6 +297,9 @@ def _study(
     by_sample = covariates if layout else {n: c.on(used) for n, c in covariates.items()}
     terms = design(by_sample, features.samples, notes)
     study = Study(features, traits, terms, None, [], left_out, indicators)
+    study.n_merged = len(rows) - len(features.samples)
+    if layout and len(layout.samples) > len(features.samples):
+        study.n_records = len(layout.samples)
     if groups is not None:
         study.groups = read_groups(groups, source.features.names, study, notes)
     return study

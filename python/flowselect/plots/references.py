@@ -18,6 +18,8 @@ class CloseUp:
     markers: pd.DataFrame  # marker, r2, probability, position, p_value
     genes: pd.DataFrame | None
     families: pd.DataFrame | None
+    environments: pd.DataFrame | None = None
+    values: pd.DataFrame | None = None  # of `lead_values`
 
     @property
     def placed(self) -> bool:

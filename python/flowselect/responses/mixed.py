@@ -176,6 +176,12 @@ class MixedModel:
                 break
         return predictor
 
+    @property
+    def centre(self) -> float:
+        """The mean that `in_units` takes out. Log hazard ratios have none."""
+        outcome = self.outcome.reported()
+        return float(outcome.in_units(0 * outcome.values).mean())
+
     def in_units(self) -> Columns:
         """The response whose slopes are reported."""
         outcome, working = self.outcome.reported(), self.W.measured(self.y.values[0])

@@ -25,12 +25,11 @@ def close_ups(result: Contents, signals: pd.DataFrame | None = None) -> Iterator
         markers = markers.merge(near[["trait", "marker", "position", "p_value"]], how="left")
     else:
         markers = markers.assign(position=np.nan, p_value=np.nan)
-    parts = [_by_signal(table) for table in (markers, result.genes, result.family_effects)]
+    tables = result.genes, result.family_effects, result.environment_effects, result.lead_values
+    parts = [_by_signal(table) for table in (markers, *tables)]
     for _, signal in signals.iterrows():
-        around, genes, families = (part.get((signal.trait, signal["name"])) for part in parts)
-        yield CloseUp(
-            signal, _near(markers[:0] if around is None else around, signal), genes, families
-        )
+        around, *others = (part.get((signal.trait, signal["name"])) for part in parts)
+        yield CloseUp(signal, _near(markers[:0] if around is None else around, signal), *others)
 
 
 def close_up(result: Contents, name: str | None, trait: str | None) -> CloseUp:

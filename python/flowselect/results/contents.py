@@ -29,6 +29,9 @@ class Contents:
     traits: pd.DataFrame | None = None
     genes: pd.DataFrame | None = None
     environment_effects: pd.DataFrame | None = None
+    lead_values: pd.DataFrame | None = None
+    shared: pd.DataFrame | None = None
+    response_model: dict[str, bytes] | None = None
 
     def _part(self, name: str) -> pd.DataFrame:
         if (table := getattr(self, name)) is not None:

@@ -3,6 +3,7 @@
 from numbers import Integral
 from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -13,13 +14,28 @@ from ..plots.qq import plot_qq
 from .contents import Contents
 from .importance import axis_label, has_importance
 
+NEAR_GENE = 50_000  # base pairs. R/manhattan.R has the same
+
 
 def manhattan_of(result: Contents, trait: Any, resolution: str | None, ax: Axes | None) -> Figure:
     fdr, correction = result.settings["fdr"], result.settings["correction"]
     if resolution is None and result.associations is not None and len(result.associations):
-        return plot_markers(result.associations, result._part("signals"), fdr, trait, ax)
+        return plot_markers(result.associations, _with_near_genes(result), fdr, trait, ax)
     signals = result.signals if result.markers is None else None
     return plot_hypotheses(result.table, signals, fdr, correction, trait, resolution, ax)
+
+
+def _with_near_genes(result: Contents) -> pd.DataFrame:
+    """The signals, less their genes where even the first is too far from the lead to label it."""
+    signals = result._part("signals")
+    if result.genes is None:
+        return signals
+    rows = result.genes[result.genes.in_interval & (result.genes.distance <= NEAR_GENE)]
+    near = set(zip(rows.trait, rows.name, strict=True))
+    genes: list = [
+        row.genes if (row.trait, row.name) in near else [] for row in signals.itertuples()
+    ]
+    return signals.assign(genes=pd.Series(genes, signals.index, object))
 
 
 def qq_of(result: Contents, trait: Any, resolution: str | None, ax: Axes | None) -> Figure:

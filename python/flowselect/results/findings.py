@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..core.words import count
-from ..plots.references import map_unit
+from ..plots.references import CloseUp, map_unit
 from .contents import Contents
 
 EFFECT, ERROR = "{:+#.3g}", "{:#.2g}"
@@ -24,9 +24,9 @@ _OTHER_EFFECTS = {
     "survival": "for censored times, a log hazard ratio",
 }
 _SCALES = {
-    "as given": "analysed as given",
-    "normal scores": "analysed as normal scores",
-    "logarithms": "analysed as logarithms",
+    "as given": "as given",
+    "normal scores": "as normal scores",
+    "logarithms": "as logarithms",
 }
 _UNITS = {"regions": "region", "snp": "marker", "feature": "feature", "groups": "group"}
 _SHOWN_P = 0.01  # dominance, and a difference between families, are pointed out below it
@@ -39,6 +39,10 @@ _NO_REGION = "A signal's own hypothesis is wider than those, and can show what n
 _DIFFERS = (
     'Where `families` says "differ", the effect is only an average, and may be absent or reversed '
     "in some: see `family_effects` before you choose an allele."
+)
+_DEPENDS = (
+    'Where `environments` says "differ", the effect is their mean, and may be near zero where '
+    "theirs are not: see `environment_effects`."
 )
 _DOMINANCE = "Dominance is the heterozygote's departure from the midpoint, shown where it is clear."
 _INFLATION = (
@@ -68,7 +72,7 @@ def covariate_names(result: Contents) -> list[str]:
 def about_trait(result: Contents, trait: Any, tested: pd.DataFrame) -> str:
     """For a row of `result.traits` and its rows of `counts`: the data, the structure, the nulls."""
     kind = _RESPONSES.get(trait.response, trait.response)
-    scale = _SCALES.get(trait.scale, f"analysed on the {trait.scale} scale")
+    scale = f"analysed {scale_in_words(trait.scale)}"
     words = [f"{kind} in {count(int(trait.samples), 'sample')}, {scale}."]
     allowed = [f"all other {feature_noun(result)}s"]
     if covariates := covariate_names(result):
@@ -89,6 +93,10 @@ def about_trait(result: Contents, trait: Any, tested: pd.DataFrame) -> str:
     if has_signals != tested.selected.any():
         words.append(_NO_REGION if has_signals else _NO_SIGNAL)
     return " ".join(words)
+
+
+def scale_in_words(scale: str) -> str:
+    return _SCALES.get(scale, f"on the {scale} scale")
 
 
 def joined(parts: list[str]) -> str:
@@ -115,6 +123,7 @@ def _about_effects(result: Contents) -> str:
         "Effects of selected leads run high."
         + f" {_DOMINANCE}" * bool(clear_dominance(result._part("signals")).notna().any())
         + f" {_DIFFERS}" * any(families_differ(result._part("signals")))
+        + f" {_DEPENDS}" * any(environments_differ(result._part("signals")))
     )
 
 
@@ -126,6 +135,10 @@ def clear_dominance(signals: pd.DataFrame) -> pd.Series:
 
 def families_differ(signals: pd.DataFrame) -> list[str]:
     return ["differ" if p < _SHOWN_P else "" for p in _column(signals, "family_p_value")]
+
+
+def environments_differ(signals: pd.DataFrame) -> list[str]:
+    return ["differ" if p < _SHOWN_P else "" for p in _column(signals, "environment_p_value")]
 
 
 def family_labels(families: pd.DataFrame) -> pd.Series:
@@ -163,6 +176,7 @@ def signal_table(result: Contents) -> pd.DataFrame:
         "SE": formatted(signals.standard_error, ERROR),
         "dominance": formatted(clear_dominance(signals), EFFECT),
         "families": families_differ(signals),
+        "environments": environments_differ(signals),
         "explains": formatted(signals.variance_explained, "{:.1%}"),
         "p_value": formatted(signals.p_value, "{:.1g}"),
         "q_value": formatted(signals.q_value, "{:.2g}"),
@@ -226,8 +240,9 @@ def _interval(chromosome: str | None, start: float, end: float, size: float) -> 
     return f"{chromosome}:{first / 1000:.3f}-{last / 1000:.3f}"
 
 
-def about_signal(signal: pd.Series, unit: str, families: pd.DataFrame | None) -> str:
-    """A row of `result.signals`, and its rows of `family_effects`, in a few sentences."""
+def about_signal(view: CloseUp, unit: str) -> str:
+    """In a few sentences."""
+    signal, families = view.signal, view.families
     words = [f"Its test has p = {signal.p_value:.2g}, and its q-value is {signal.q_value:.2g}."]
     if pd.notna(signal.start):
         span = f"{signal.chromosome}:{signal.start:,.10g}–{signal.end:,.10g}"
@@ -248,6 +263,8 @@ def about_signal(signal: pd.Series, unit: str, families: pd.DataFrame | None) ->
         words.append(f"A heterozygote departs from the midpoint by {size}.")
     if families is not None and any(families_differ(signal.to_frame().T)):
         words.append(_about_families(families, signal.family_p_value))
+    if view.environments is not None and any(environments_differ(signal.to_frame().T)):
+        words.append(_about_environments(view.environments, signal.environment_p_value))
     return " ".join(words)
 
 
@@ -256,13 +273,25 @@ def _estimate(value: float, error: float, unit: str = "") -> str:
     return f"{size}{unit} (standard error {spread})"
 
 
+def clearest(effects: pd.DataFrame, labels: pd.Series, sign: int, room: int = 80) -> str:
+    """The labels of the rows whose effects clearly have this sign, the clearest first."""
+    z = sign * effects.effect / effects.standard_error
+    return few(labels[z.nlargest(int((z > _CLEAR_Z).sum())).index], room)
+
+
+def _signs(effects: pd.DataFrame, labels: pd.Series) -> list[str]:
+    found = {"positive": clearest(effects, labels, 1), "negative": clearest(effects, labels, -1)}
+    return [f"clearly {word} in {names}" for word, names in found.items() if names]
+
+
+def _about_environments(effects: pd.DataFrame, p_value: float) -> str:
+    parts = _signs(effects, effects.environment)
+    signs = f", and is {'; and '.join(parts)}" * bool(parts)
+    return f"The effect depends on the environment (p = {p_value:.1g}){signs}."
+
+
 def _about_families(families: pd.DataFrame, p_value: float) -> str:
-    z = families.effect / families.standard_error
-    parts = [
-        f"clearly {word} in {few(family_labels(families)[own.nlargest(clear).index], 80)}"
-        for word, own in (("positive", z), ("negative", -z))
-        if (clear := int((own > _CLEAR_Z).sum()))
-    ]
+    parts = _signs(families, family_labels(families))
     return (
         f"That is an average: the effect differs between the {len(families)} families in which the "
         f"lead segregates (p = {p_value:.1g})"

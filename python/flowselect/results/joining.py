@@ -21,6 +21,8 @@ def joined(parts: list[Result], study: Study) -> Result:
         values = [getattr(part, name) for part in parts]
         if isinstance(values[0], list):
             merged[name] = list(dict.fromkeys(line for lines in values for line in lines))
+        elif name == "response_model":
+            merged[name] = {trait: saved for some in values for trait, saved in some.items()}
         elif name in _KEYS:
             merged[name] = pd.concat(values).drop_duplicates(_KEYS[name], ignore_index=True)
         elif isinstance(values[0], pd.DataFrame) and "trait" in values[0]:

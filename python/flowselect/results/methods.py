@@ -1,8 +1,10 @@
 """How a result was reached, as a paragraph for a paper."""
 
+from typing import Any
+
 from ..core.words import count
 from .contents import Contents
-from .findings import covariate_names, feature_noun, joined
+from .findings import covariate_names, feature_noun, few, joined, scale_in_words
 
 PAPER = (
     "Hansen D, Manzo B, Regier J (2022). Normalizing flows for knockoff-free controlled feature "
@@ -39,6 +41,8 @@ def methods(result: Contents) -> str:
         f"{count(settings['n_samples_used'], 'sample')} with "
         f"{settings.get('software', 'flowselect 0.1.0')}, which builds on the method of Hansen, "
         "Manzo and Regier (2022).",
+        *_about_rows(settings),
+        *_about_scales(result),
         f"The joint distribution of the {noun}s was modelled, without the traits, by "
         f"{_MODELS.get(settings['model'], settings['model'])}{choice}.",
         f"Each hypothesis was tested for association given {given}, by "
@@ -50,6 +54,33 @@ def methods(result: Contents) -> str:
         f"The random seed was {settings['seed']}.",
     ]
     return " ".join(sentences)
+
+
+def _about_rows(settings: dict[str, Any]) -> list[str]:
+    sentences = []
+    if merged := settings.get("n_merged"):
+        sentences.append(
+            f"Samples with the same features were merged, which took away {count(merged, 'row')}."
+        )
+    if records := settings.get("n_records"):
+        sentences.append(
+            f"The {records:,} records were averaged for each sample, by their precision and "
+            "without shrinkage."
+        )
+    if environments := settings.get("n_environments"):
+        sentences.append(
+            f"Each of the {environments:,} environments had its own mean and noise, and a quarter "
+            "of the error rate went to effects that differ between them."
+        )
+    return sentences + ["Samples were weighted by their precision."] * ("weighted" in settings)
+
+
+def _about_scales(result: Contents) -> list[str]:
+    if result.traits is None:
+        return []
+    by_scale = result.traits.groupby("scale", sort=False).trait
+    parts = [f"{few(traits, 80)} {scale_in_words(scale)}" for scale, traits in by_scale]
+    return [f"The tests took {'; '.join(parts)}."]
 
 
 def _about_clusters(total: int | None) -> list[str]:
@@ -71,6 +102,11 @@ def _about_signals(result: Contents) -> list[str]:
         f"The effect of each signal's lead {feature_noun(result)} was estimated given the other "
         "signals, and was not corrected for selection.",
     ]
+    if result.shared is not None and len(result.shared):
+        sentences.append(
+            "For overlapping signals of two traits, one cause was compared with two by their Bayes "
+            "factor, allowing for the correlation of the traits' noise."
+        )
     if result.genes is not None:
         sentences.append("Annotated genes that overlap an interval are listed as its candidates.")
     return sentences

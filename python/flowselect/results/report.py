@@ -15,6 +15,7 @@ WIDTH = 96
 KEYS = ["trait", "resolution"]
 ROWS_IN_BRIEF = 10
 TRAITS_IN_BRIEF = 4
+LIKELY_SHARED = 0.8
 
 
 class Text(str):
@@ -106,6 +107,13 @@ def _signal_sections(result: Contents) -> list[Section]:
         about = findings.about_trait(result, trait, tested[tested.trait == trait.trait])
         title = f"{count(len(own), 'signal') if len(own) else 'No signal'} for {trait.trait}"
         parts.append(Section(title, [about], own if len(own) else None, in_brief=not many))
+    if result.shared is not None and len(result.shared):
+        likely = int((result.shared.probability > LIKELY_SHARED).sum())
+        about = (
+            f"{count(len(result.shared), 'pair')} of two traits' signals overlap. For {likely:,}, "
+            f"the probability of one cause is over {LIKELY_SHARED:g}: see `shared`."
+        )
+        parts.append(Section(sentences=[about]))
     return [*parts, Section(sentences=list(filter(None, findings.key(result).values())))]
 
 

@@ -11,11 +11,20 @@ from .importance import is_of_trained
 from .report import describe
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-_TABLES = ("table", "signals", "associations", "family_effects", "genes")
+_TABLES = (
+    "table",
+    "signals",
+    "associations",
+    "family_effects",
+    "environment_effects",
+    "shared",
+    "genes",
+)
 
 
 class Result(Contents):
@@ -44,20 +53,29 @@ class Result(Contents):
             list, best first), lead, probability, effect, standard_error, variance_explained,
             genes (a list), p_value, the lead's position, counted_allele and frequency, dominance
             and dominance_error (the heterozygote's departure from the midpoint), and
-            family_p_value (that the effect is the same in every family). The q_value is the least
-            `fdr` at which the signal would be reported.
+            family_p_value and environment_p_value (that the effect is the same in every family, or
+            environment). The q_value is the least `fdr` at which the signal would be reported.
         associations: For genotypes, one row per trait and marker: trait, marker, chromosome,
             position, effect, standard_error, p_value, probability. It carries no FDR promise.
         loci: The markers around each signal: trait, name, marker, r2 (with the lead), probability.
         family_effects: In a panel of families, each lead's effect in each: trait, name, family,
-            samples, effect, standard_error, label. A family that you did not name goes by one of
-            its members, and its label is what their IDs share.
+            samples, effect, standard_error, label, raising_parent. A family that you did not name
+            goes by one of its members, and its label is what their IDs share. In a NAM panel the
+            allele that raises the trait is the "common" parent's or the family's "own" parent's.
         traits: One row per trait: trait, response, scale, samples, polygenic_share, inflation.
         genes: If `genes` was given, those around each signal, nearest first: trait, name, gene,
             chromosome, start, end, strand, distance (from the lead), in_interval.
+        environment_effects: With `environment`, each lead's effect in each: trait, name,
+            environment, samples, effect, standard_error.
+        lead_values: The trait at each value of each lead, less the covariates' and families'
+            effects: trait, name, value, label, samples, mean, standard_error, and its quantiles.
+        shared: One row per pair of overlapping signals of two traits: trait, name, other_trait,
+            other_name, and the probability that they have one cause, and not two.
+        response_model: What `predict` uses.
 
-    The last six are None in a result of `explain`, or one that release 0.1.0 saved. One from 0.2.0
-    lacks dominance, dominance_error, family_p_value, label and the importances.
+    Those from `signals` on are None in a result of `explain`, or one that release 0.1.0 saved.
+    One from 0.2.0 lacks the last four, the importances, label, raising_parent, and the columns of
+    `signals` from dominance on.
 
     Examples:
         >>> rng = np.random.default_rng(0)
@@ -83,6 +101,15 @@ class Result(Contents):
         >>> result.to_tsv("signals.tsv", what="signals")
         >>> result.to_bed("signals.bed", what="signals")
         >>> result.to_html("report.html")
+        >>> result.predict(nam.geno[:5]).shape
+        (5, 1)
+
+        Plot records show each signal in each environment:
+
+        >>> arguments = {"trait": "trait", "environment": "environ", "model": result.model}
+        >>> result = flowselect.select(nam.geno, nam.records, **arguments)
+        >>> figure = result.plot_effect(result.signals.name[0])
+        >>> figure = result.plot_environments()
     """
 
     @property
@@ -156,6 +183,38 @@ class Result(Contents):
 
         return plot_signal(close_up(self, name, trait))
 
+    def plot_effect(self, name: str | None = None, trait: str | None = None) -> "Figure":
+        """The trait against a signal's lead, and its effect in each family and environment.
+
+        The arguments are as for `plot_signal`.
+        """
+        from ..plots.effects import plot_effect
+        from .close_ups import close_up
+        from .follow_up import about_alleles
+
+        self._part("lead_values")
+        view = close_up(self, name, trait)
+        return plot_effect(view, about_alleles(view))
+
+    def plot_environments(self, trait: str | None = None) -> "Figure":
+        """A heat map of one trait's signals by environment. By default, the first that has one."""
+        from ..plots.effects import plot_environments
+        from .follow_up import effects_by_environment
+
+        return plot_environments(*effects_by_environment(self, trait))
+
+    def predict(self, X: Any, *, markers: Any = None) -> "pd.DataFrame":
+        """Samples × traits: what the whole response model predicts for new samples.
+
+        Features are matched by name, and markers by their counted allele too. Gaps are allowed.
+        A trait is in its own units, at the average of the covariates and environments. For two
+        classes it is the chance of the second; for ordered scores, their number from 0; for
+        unordered classes, the likeliest; and for censored times, a log hazard ratio.
+        """
+        from .prediction import predict
+
+        return predict(self, X, markers)
+
     def plot_sampled(
         self,
         X: Any,
@@ -190,7 +249,8 @@ class Result(Contents):
     def to_tsv(self, path: str | PathLike[str], *, what: str = "table") -> None:
         """Write a table as tab-separated text. A failed write leaves an old file whole.
 
-        `what` is "table", "signals", "associations", "family_effects" or "genes".
+        `what` is "table", "signals", "associations", "family_effects", "environment_effects",
+        "shared" or "genes".
         """
         from .export import write_tsv
 

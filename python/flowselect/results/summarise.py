@@ -14,6 +14,7 @@ from ..inference.misfit import badly_fitted
 from ..inputs.markers import position_unit
 from ..models import FeatureModel
 from ..models.bound import BoundModel
+from ..responses.prediction import Predictor
 from ..responses.predictors import refitting_notes
 from ..scans.base import FeatureKind
 from ..scans.evidence import Evidence
@@ -36,6 +37,7 @@ class Part:
     evidence: list[Evidence]  # by resolution
     q_values: list[np.ndarray]
     tables: list[Tables]  # by trait
+    predictors: list[Predictor]
 
 
 def result(model: FeatureModel, scan: Scan, parts: list[Part], options: Options) -> Result:
@@ -84,6 +86,9 @@ def result(model: FeatureModel, scan: Scan, parts: list[Part], options: Options)
             *_empty_selection(kind, unplaced, checks, options, plan),
         ],
         model=model,
+        response_model={
+            str(each.outcomes[0, 0]): each.as_bytes() for p in parts for each in p.predictors
+        },
         **of_signals,
     )
 
@@ -152,11 +157,24 @@ def _settings(
         "position_unit": position_unit(study.features),
         "covariates": list(study.covariates.columns),
         **({} if study.clusters is None else {"n_clusters": int(study.clusters.max()) + 1}),
+        **_about_rows(study),
         "held_out_loss": model.scores[model.chosen],
         "model_choice": model._choice(),
         "asked": _asked(options),
         "software": software(),
     }
+
+
+def _about_rows(study: Study) -> dict:
+    """Only what applies."""
+    places = {name for each in study.traits if each.trials for name in each.trials.environments}
+    found = {
+        "n_merged": study.n_merged,
+        "n_records": study.n_records,
+        "n_environments": len(places),
+        "weighted": any(trait.weights is not None for trait in study.traits),
+    }
+    return {name: value for name, value in found.items() if value}
 
 
 def _asked(options: Options) -> dict:

@@ -13,6 +13,7 @@ from .findings import (
     EFFECT,
     ERROR,
     clear_dominance,
+    environments_differ,
     families_differ,
     family_labels,
     formatted,
@@ -54,6 +55,7 @@ def signal_table(result: Contents) -> list[Column]:
         _numbers("SE", signals.standard_error, ERROR),
         _numbers("Dominance", clear_dominance(signals), EFFECT),
         _text("Families", families_differ(signals)),
+        _text("Environments", environments_differ(signals)),
         _numbers("Explains", signals.variance_explained, "{:.1%}"),
         _text("Nearest genes", nearest_genes(result, 16)),
     )
@@ -86,8 +88,31 @@ def gene_table(view: CloseUp) -> list[Column]:
 def family_table(view: CloseUp) -> list[Column]:
     if (rows := view.families) is None:
         return []
+    parents = _text("Parent that raises it", rows.get("raising_parent", []))
+    return _filled(_text("Family", family_labels(rows)), *_effects(rows), parents)
+
+
+def environment_table(view: CloseUp) -> list[Column]:
+    rows = view.environments
+    return [] if rows is None else _filled(_text("Environment", rows.environment), *_effects(rows))
+
+
+def shared_table(result: Contents) -> list[Column]:
+    """The likeliest first."""
+    if result.shared is None:
+        return []
+    rows = result.shared.sort_values("probability", ascending=False, kind="stable")
     return _filled(
-        _text("Family", family_labels(rows)),
+        _text("Trait", rows.trait),
+        _text("Signal", rows.name),
+        _text("Other trait", rows.other_trait),
+        _text("Its signal", rows.other_name),
+        _numbers("Probability of one cause", rows.probability, "{:.2f}"),
+    )
+
+
+def _effects(rows: pd.DataFrame) -> tuple[Column, ...]:
+    return (
         _numbers("Samples", rows.samples, "{:,.0f}"),
         _numbers("Effect", rows.effect, EFFECT),
         _numbers("SE", rows.standard_error, ERROR),

@@ -19,23 +19,29 @@ from ..core.atomic import replacing
 from ..core.words import count
 from ..errors import QUOTED_OR_CODE
 from ..plots import manhattan, qq
+from ..plots.effects import plot_effect, plot_environments
 from ..plots.importance import importance_size
 from ..plots.signal import plot_signal
 from . import findings, importance, report
 from .close_ups import close_ups
 from .contents import Contents
 from .figures import importance_of, manhattan_of, qq_of
+from .follow_up import about_alleles, effects_by_environment
 from .methods import PAPER, methods
 from .web_tables import (
     candidate_table,
+    environment_table,
     family_table,
     gene_table,
     plain_table,
+    shared_table,
     signal_table,
 )
 
 MAX_CLOSE_UPS = 100  # pictures; each adds some 25 kB
 MOST_IMPORTANT = 25
+MOST_SHARED = 500
+MOST_EFFECT_PLOTS = 24
 _TEMPLATES = Path(__file__).with_name("templates")
 _DOTS_PER_INCH = 150
 _PIXELS_PER_INCH = 90  # on the page
@@ -74,6 +80,9 @@ def _contents(result: Contents) -> dict[str, Any]:
         "key": findings.key(result),
         "signals": signal_table(result) if has_signals else None,
         "loci": _loci(result) if has_signals else [],
+        "shared": shared_table(result),
+        "most_shared": MOST_SHARED,
+        "heat_maps": _heat_maps(result),
         "has_genes": result.genes is not None,
         "selected": plain_table(report.selection(result.table)),
         "importance": _importance(result),
@@ -116,24 +125,39 @@ def _importance(result: Contents) -> dict[str, Any] | None:
     return {"about": importance.about(result), "plots": plots, "table": plain_table(ranked)}
 
 
+def _heat_maps(result: Contents) -> list[tuple[str, Picture]]:
+    rows = result.environment_effects
+    return [
+        (trait, _picture(plot_environments(*effects_by_environment(result, trait), Figure())))
+        for trait in ([] if rows is None else rows.trait.unique())
+    ]
+
+
 def _loci(result: Contents) -> list[dict[str, Any]]:
     """Pictures go to every trait's strongest signal first, then to the second strongest."""
     signals = result._part("signals")
-    drawn = signals.groupby("trait").cumcount().rank(method="first") <= MAX_CLOSE_UPS
+    ranks = signals.groupby("trait").cumcount().rank(method="first")
     return [
         {
             "trait": view.signal.trait,
             "name": view.signal["name"],
-            "about": findings.about_signal(
-                view.signal, findings.position_scale(result)[1], view.families
-            ),
+            "about": findings.about_signal(view, findings.position_scale(result)[1]),
+            "alleles": about_alleles(view),
             "drawable": (drawable := view.placed or len(view.markers) > 1),
-            "picture": _picture(plot_signal(view, Figure())) if drawable and pictured else None,
+            "picture": _picture(plot_signal(view, Figure()))
+            if drawable and rank <= MAX_CLOSE_UPS
+            else None,
+            "effects": (
+                _picture(plot_effect(view, "", Figure()))
+                if rank <= MOST_EFFECT_PLOTS and view.values is not None
+                else None
+            ),
+            "environments": environment_table(view),
             "candidates": candidate_table(view),
             "genes": gene_table(view),
             "families": family_table(view),
         }
-        for view, pictured in zip(close_ups(result), drawn, strict=True)
+        for view, rank in zip(close_ups(result), ranks, strict=True)
     ]
 
 

@@ -79,6 +79,12 @@ class Sizes:
         self.explained = np.minimum(shares / total, chi_squared / (chi_squared + fit.df))
         self._kept = model.xPx(columns[:count]) / (W.kinship.squares(self.leads) + 1e-30)
 
+    def trace(self, signal: int) -> tuple[np.ndarray, np.ndarray]:
+        """Py without one lead, on the scale of z-scores, and Py with it."""
+        fit, kept = self.model, max(self._kept[signal], 1e-3)
+        own = kept * self.effects[signal] * fit.W.kinship.weighed(self.leads[signal])
+        return ((fit.Py + own) / np.sqrt(fit.noise * kept)).astype(np.float32), fit.Py
+
     def by_family(self, signal: int, families: np.ndarray) -> FamilyEffects:
         """A regression in each family, of what the rest of the model leaves. P takes about the same
         share of a lead in every family, and that is put back."""

@@ -1,6 +1,6 @@
 """Place and size each trait's signals, as the tables that a result holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import takewhile
 from typing import Any, cast
@@ -20,7 +20,9 @@ from ..scans.base import Fits
 from ..scans.batch import Batch
 from ..scans.claims import Claims, Suspects
 from ..scans.panel_fits import PanelFits
+from . import follow_up
 from .environments import by_environment
+from .sharing import Trace
 from .signal import Signal, signals_of
 from .sizes import FamilyEffects, Sizes, in_units
 
@@ -36,7 +38,17 @@ COLUMNS = {
         *("effect", "standard_error", "p_value", "probability"),
     ],
     "loci": ["trait", "name", "marker", "r2", "probability"],
-    "family_effects": ["trait", "name", "family", "samples", "effect", "standard_error", "label"],
+    "family_effects": [
+        "trait",
+        "name",
+        "family",
+        "samples",
+        "effect",
+        "standard_error",
+        "label",
+        "raising_parent",
+    ],
+    "lead_values": follow_up.COLUMNS,
     "environment_effects": ["trait", "name", "environment", "samples", "effect", "standard_error"],
     "traits": ["trait", "response", "scale", "samples", "polygenic_share", "inflation"],
 }
@@ -45,6 +57,7 @@ _SIZES = (
     *("dominance", "dominance_error", "family_p_value"),
 )
 Tables = dict[str, pd.DataFrame]
+Vectors = list[tuple[np.ndarray, np.ndarray]]  # by signal; see `Sizes.trace`
 _NEIGHBOURS = 25  # markers shown beyond each end of an interval, at least
 _MOST_IN_A_LOCUS = 3000
 _FEWEST_OF_A_CALL = 3  # for dominance to be estimated
@@ -56,7 +69,7 @@ def stacked(parts: list[Tables]) -> Tables:
     tables = {}
     for name, columns in COLUMNS.items():
         some = [part[name] for part in parts if name in part and len(part[name])]
-        text = _TEXT | {"family", "label", "environment"}
+        text = _TEXT | {"family", "label", "environment", "raising_parent"}
         empty = pd.DataFrame({c: pd.Series(dtype=object if c in text else float) for c in columns})
         tables[name] = pd.concat(some, ignore_index=True)[columns] if some else empty
     return tables
@@ -73,6 +86,8 @@ def _shared_start(ids: pd.Series) -> str:
 class Placer:
     bound: BoundModel
     fdr: float
+    traces: list[Trace] = field(default_factory=list)  # of the signals so far, if asked for
+    tracing: bool = False
 
     @cached_property
     def names(self) -> np.ndarray:
@@ -138,8 +153,11 @@ class Placer:
         if trait.kind != "multiclass":
             model = in_units(fits.models[suspects[0].outcome])
             size = self._marker_sizes if isinstance(features, Panel) else self._column_sizes
-            sizes, families = size(model, fits.rows, signals)
+            sizes, families, vectors = size(model, fits.rows, signals)
             columns |= sizes
+            tables["lead_values"] = self._lead_values(fits, model, suspects, sizes["effect"])
+            if self.tracing:
+                self._trace(trait, fits.rows, signals, vectors)
             tables |= {"family_effects": pd.concat(families)} if families else {}
             if interaction:
                 apart = fits.apart(np.arange(len(self.names)))
@@ -149,6 +167,30 @@ class Placer:
                 named = (e.assign(name=n) for e, n in zip(effects, columns["name"], strict=True))
                 columns["environment_p_value"], tables["environment_effects"] = p, pd.concat(named)
         return tables | {"signals": pd.DataFrame(columns).reindex(columns=COLUMNS["signals"])}
+
+    def _lead_values(
+        self, fits: Fits, model: MixedModel, suspects: list[Suspects], effects: np.ndarray
+    ) -> pd.DataFrame:
+        features, leads = self.bound.study.features, np.array([each.lead for each in suspects])
+        centre, values = (
+            fits.models[suspects[0].outcome].centre,
+            features.numbers(leads)[fits.rows].T,
+        )
+        parts = [
+            follow_up.trait_by_lead(model, own, effect, centre, features.levels.get(lead))
+            for lead, own, effect in zip(leads, values, effects, strict=True)
+        ]
+        table = pd.DataFrame({key: np.concatenate([p[key] for p in parts]) for key in parts[0]})
+        return table.assign(name=self.names[leads].repeat([len(p["value"]) for p in parts]))
+
+    def _trace(
+        self, trait: Trait, rows: np.ndarray, signals: list[Signal], vectors: Vectors
+    ) -> None:
+        weights = ~np.isnan(trait.values) * (1.0 if trait.weights is None else trait.weights)
+        for signal, own in zip(signals, vectors, strict=True):
+            values, noise = whole = np.zeros((2, len(weights)), np.float32)
+            whole[:, rows], name = own, self.names[signal.suspects.lead]
+            self.traces.append(Trace(trait.name, name, signal, values, noise, weights))
 
     def _values(self, suspects: list[Suspects], rows: np.ndarray) -> np.ndarray:
         """Signals × rows: the leads, centred within any families, and coded as the user's were."""
@@ -164,7 +206,7 @@ class Placer:
 
     def _column_sizes(
         self, model: MixedModel, rows: np.ndarray, signals: list[Signal]
-    ) -> tuple[dict, list[pd.DataFrame]]:
+    ) -> tuple[dict, list[pd.DataFrame], Vectors]:
         """All at once. A lead's own part of the polygenic term would swell its error."""
         suspects = [each.suspects for each in signals]
         leads = np.array([each.lead for each in suspects])
@@ -180,11 +222,11 @@ class Placer:
         sizes = Sizes(rest, values, bends)
         is_factor = np.isin(leads, list(self.bound.factors))
         found = np.where(is_factor, np.nan, [sizes.effects, sizes.errors, sizes.explained])
-        return dict(zip(_SIZES[:3], found, strict=True)), []
+        return dict(zip(_SIZES[:3], found, strict=True)), [], [*map(sizes.trace, range(len(leads)))]
 
     def _marker_sizes(
         self, model: MixedModel, rows: np.ndarray, signals: list[Signal]
-    ) -> tuple[dict, list[pd.DataFrame]]:
+    ) -> tuple[dict, list[pd.DataFrame], Vectors]:
         """A chromosome's at once, given the causes elsewhere. The polygenic term leaves it out."""
         bound, suspects = cast(BoundGenotypes, self.bound), [each.suspects for each in signals]
         dosages, numbers = bound.dosages(rows), bound.chromosome_numbers
@@ -194,6 +236,7 @@ class Placer:
         bends = dosages.centred(heterozygous(calls))
         bends *= ((fewest >= _FEWEST_OF_A_CALL) & (bound.panel.ploidy == 2))[:, None]
         found, families = np.full((len(_SIZES), len(leads)), np.nan), {}
+        vectors: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         for number in np.unique(numbers[leads]):
             own = np.flatnonzero(numbers[leads] == number)
             chromosome = np.flatnonzero(numbers == number)
@@ -201,13 +244,26 @@ class Placer:
             sizes = Sizes(rest, values[own], bends[own])
             found[:3, own] = sizes.effects, sizes.errors, sizes.explained
             found[3:5, own] = sizes.bends, sizes.bend_errors
+            vectors |= {k: sizes.trace(place) for place, k in enumerate(own.tolist())}
             if dosages.families is None:
                 continue
             for place, k in enumerate(own):
                 effects = sizes.by_family(place, dosages.families)
                 found[5, k] = effects.p_value
-                families[k] = self._by_family(effects).assign(name=self.names[leads[k]])
-        return dict(zip(_SIZES, found, strict=True)), [families[k] for k in sorted(families)]
+                parents = self._parent.raising(leads[k], effects.effects)
+                families[k] = self._by_family(effects).assign(
+                    name=self.names[leads[k]], raising_parent=parents
+                )
+        tables, traces = (
+            [families[k] for k in sorted(families)],
+            [*map(vectors.__getitem__, sorted(vectors))],
+        )
+        return dict(zip(_SIZES, found, strict=True)), tables, traces
+
+    @cached_property
+    def _parent(self) -> follow_up.CommonParent:
+        bound = cast(BoundGenotypes, self.bound)
+        return follow_up.CommonParent(bound.panel, cast(np.ndarray, bound.family_numbers))
 
     @cached_property
     def _families(self) -> tuple[np.ndarray, np.ndarray]:
