@@ -155,7 +155,9 @@ bound to another Python, or has another OpenMP runtime loaded. To do so in every
 A list of class \code{flowselect}. It is plain R data, which survives \code{\link[=saveRDS]{saveRDS()}} and prints
 and plots without Python.
 \itemize{
-\item \code{signals}, \code{associations} and \code{family_effects}: see \code{\link[=signals]{signals()}}. \code{traits} describes each
+\item \code{signals}, \code{associations}, \code{family_effects}, \code{environment_effects} and \code{shared}: see
+\code{\link[=signals]{signals()}}. \code{lead_values} is what \code{\link[=plot_effect]{plot_effect()}} draws, and \code{response_model} what
+\link[=predict.flowselect]{predict()} uses. \code{traits} describes each
 trait, and \code{loci} and \code{genes} have the markers and genes around each signal.
 \item \code{table}, which \code{\link[=as.data.frame]{as.data.frame()}} returns, has one row per hypothesis: \code{trait}, \code{resolution},
 \code{name}, \code{features} (a list of names), \code{chromosome}, \code{start}, \code{end}, \code{lead} (the strongest

@@ -4,6 +4,8 @@
 \alias{signals}
 \alias{associations}
 \alias{family_effects}
+\alias{environment_effects}
+\alias{shared}
 \title{The signals of a result, and the tables beside them}
 \usage{
 signals(x)
@@ -11,6 +13,10 @@ signals(x)
 associations(x)
 
 family_effects(x)
+
+environment_effects(x)
+
+shared(x)
 }
 \arguments{
 \item{x}{A result of \code{\link[=select]{select()}}.}
@@ -30,6 +36,7 @@ the trait's units per counted allele. Effects of selected leads run high.
 \item \code{dominance} and \code{dominance_error}: the heterozygote's departure from the midpoint.
 \code{variance_explained} counts it.
 \item \code{family_p_value}: that the effect is the same in every family in which the lead segregates.
+\item \code{environment_p_value}: that it is the same in every \code{environment}, if that was given.
 \item \code{position}, \code{counted_allele} and its \code{frequency}: the lead's.
 \item \code{genes}: a list of those in the interval, nearest to the lead first, if \code{genes} was given.
 }
@@ -40,7 +47,13 @@ look-ups, and carries no promise about false discoveries.
 
 \code{family_effects()} has, for a panel of families, one row per signal and \code{family}: \code{samples},
 \code{effect} and \code{standard_error}. A family that you did not name goes by one of its members, and
-its \code{label} is what their IDs share.
+its \code{label} is what their IDs share. In a NAM panel, \code{raising_parent} says whether the allele
+that raises the trait is the \code{"common"} parent's or the family's \code{"own"} parent's.
+
+\code{environment_effects()} has the same for each \code{environment}.
+
+\code{shared()} has one row per pair of overlapping signals of two traits: \code{trait}, \code{name},
+\code{other_trait}, \code{other_name}, and the \code{probability} that they have one cause, and not two.
 }
 \description{
 A signal is one distinct cause. Over a trait's signals, the expected share that hold no cause is
@@ -56,5 +69,5 @@ head(family_effects(fit))
 \dontshow{\}) # examplesIf}
 }
 \seealso{
-\code{\link[=plot_signal]{plot_signal()}}, \code{\link[=write_report]{write_report()}}, \code{\link[=write_results]{write_results()}}
+\code{\link[=plot_signal]{plot_signal()}}, \code{\link[=plot_effect]{plot_effect()}}, \code{\link[=write_report]{write_report()}}, \code{\link[=write_results]{write_results()}}
 }

@@ -16,7 +16,8 @@ write_report(x, path)
 }
 \description{
 The page has the warnings, a sortable table of the signals, each trait's Manhattan plot, a
-close-up of each signal, the model checks, the notes, and a paragraph of methods with versions.
+heat map of the signals by environment, the shared loci, a close-up and the effects of each
+signal, the model checks, the notes, and a paragraph of methods with versions.
 It needs no other file, and loads nothing from the network.
 }
 \examples{

@@ -15,7 +15,7 @@ write_bed(x, path, selected_only = TRUE, what = "table")
 \item{path}{The file to write. A table has commas if its name ends in \code{.csv}, and else tabs.}
 
 \item{what}{\code{"table"}, for the tested hypotheses, or \code{"signals"}. \code{write_results()} also takes
-\code{"associations"}, \code{"family_effects"} and \code{"genes"}.}
+\code{"associations"}, \code{"family_effects"}, \code{"environment_effects"}, \code{"shared"} and \code{"genes"}.}
 
 \item{selected_only}{Of the table, write only the selected regions.}
 }

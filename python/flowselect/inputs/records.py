@@ -10,7 +10,15 @@ import pandas as pd
 from ..core.study import Trait
 from ..core.words import as_text, count, listing, quoted
 from ..errors import InputError
-from ..patterns.records import Records, indicators, relative, sample_values
+from ..patterns.records import (
+    FEWEST_REPEATED,
+    Records,
+    indicators,
+    noise_groups,
+    relative,
+    sample_values,
+    varies_within,
+)
 from .columns import Column, note_lookalikes, read_column
 from .covariates import read_covariates
 from .features import Source
@@ -20,7 +28,6 @@ from .ids import align, by_label, has_ids, labels, may_be_row_numbers
 from .sheets.cells import date_text
 from .sheets.text import is_path
 
-_FEWEST_REPEATED = 0.1  # of the samples. With no environment, fewer are more likely a slip
 _MOST_TERMS = 4000
 
 
@@ -33,7 +40,7 @@ def has_repeats(y: Side, samples: pd.Index, declared: bool) -> bool:
     """Whether y has several rows for a sample by design, as the user may have `declared`."""
     if y.table.index.is_unique or not by_label(samples, y.table.index):
         return False
-    return declared or (y.table.index.value_counts() > 1).mean() >= _FEWEST_REPEATED
+    return declared or (y.table.index.value_counts() > 1).mean() >= FEWEST_REPEATED
 
 
 @dataclass
@@ -65,7 +72,7 @@ class Layout:
         samples, n_samples = rows[self.samples], rows.max() + 1
         columns = {name: column.on(self.samples) for name, column in covariates.items()}
         columns |= self.covariates
-        varying = {n: c for n, c in columns.items() if _varies_within(c.values, samples)}
+        varying = {n: c for n, c in columns.items() if varies_within(c.values, samples)}
         firsts = np.unique(samples, return_index=True)[1]
         by_sample = {n: column.on(firsts) for n, column in columns.items() if n not in varying}
         for name, column in varying.items():
@@ -76,13 +83,16 @@ class Layout:
         if n_samples < len(samples):
             self._note(n_samples, varying, notes)
         terms = self._terms(list(varying.values()))
-        return [self._trait(each, samples, terms, notes) for each in traits], by_sample
+        groups = noise_groups([column.values for column in varying.values()], len(samples))
+        return [self._trait(each, samples, terms, groups, notes) for each in traits], by_sample
 
-    def _trait(self, trait: Trait, samples: np.ndarray, terms: Any, notes: list[str]) -> Trait:
+    def _trait(
+        self, trait: Trait, samples: np.ndarray, terms: Any, groups: np.ndarray, notes: list[str]
+    ) -> Trait:
         seen, n_samples = np.flatnonzero(~np.isnan(trait.values)), samples.max() + 1
         owners, firsts = np.unique(samples[seen], return_index=True)
         repeated, unordered = len(owners) < len(seen), trait.kind in ("multiclass", "survival")
-        alike = not _varies_within(trait.values[seen], samples[seen])
+        alike = not varies_within(trait.values[seen], samples[seen])
         chosen = np.full(n_samples, -1)
         chosen[owners] = seen[firsts]
         events = None if trait.events is None else np.r_[trait.events, np.nan][chosen]
@@ -98,9 +108,10 @@ class Layout:
         # A property of the sample may be written on each of its records.
         if alike and (repeated or unordered or not (several or terms is not None)):
             return single
-        own = (each[seen] for each in (trait.values, samples, self.environments, self.weights))
-        records = Records(*own, terms=None if terms is None else terms[seen])  # type: ignore[misc]
-        trials = records.fitted(n_samples, self.names)
+        groups = self.environments if several else groups
+        own = [each[seen] for each in (trait.values, samples, groups, self.weights)]
+        records = Records(*own, None if terms is None else terms[seen])  # type: ignore[call-arg, arg-type]
+        trials = records.fitted(n_samples, self.names if several else None)
         if n_samples == len(samples):  # the environment is then a covariate
             return replace(single, trials=trials)
         if trait.levels:
@@ -279,9 +290,3 @@ def _record_covariates(
         len(table) != n_samples or not table.index.is_unique
     )
     return (table, None) if by_record else (none, given)
-
-
-def _varies_within(values: np.ndarray, samples: np.ndarray) -> bool:
-    one = np.empty(samples.max() + 1)
-    one[samples] = values
-    return not np.array_equal(one[samples], values, equal_nan=True)

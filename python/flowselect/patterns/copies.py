@@ -12,7 +12,7 @@ import pandas as pd
 from ..core.arrays import spread
 from ..core.study import MISSING, Panel, Table, Trait
 from ..core.words import Caution, count, listing
-from .records import Records, sample_values
+from .records import FEWEST_REPEATED, Records, noise_groups, sample_values, varies_within
 
 _COLUMNS = 512
 _BITS = 256
@@ -191,10 +191,17 @@ class Merger:
             slopes = np.linalg.lstsq(centred, values - values.mean(), rcond=None)[0]
             shifts = (covariates - covariates[self.kept[self.sets]])[rows] @ slopes
             means = pd.Series(values - shifts).groupby(self.sets[rows]).mean()
-            records = Records(values - shifts, self.sets[rows], 0 * rows, np.ones(len(rows)))
-            weights = sample_values(records.fitted(len(self.kept), [""]))[1]
-            values = means.reindex(range(len(self.kept))).to_numpy(copy=True)
-            return replace(trait, values=values, weights=weights)
+            plain = means.reindex(range(len(self.kept))).to_numpy(copy=True)
+            if np.mean(np.bincount(self.sets) > 1) < FEWEST_REPEATED:
+                return replace(trait, values=plain)
+            varying = [each[rows] for each in covariates.T if varies_within(each, self.sets)]
+            groups = noise_groups(varying, len(rows))
+            records = Records(
+                values - centred @ slopes, self.sets[rows], groups, np.ones(len(rows))
+            )
+            weighted, weights = sample_values(records.fitted(len(self.kept)))
+            weighted += (covariates[self.kept] - covariates[rows].mean(0)) @ slopes
+            return replace(trait, values=weighted if groups.any() else plain, weights=weights)
         chosen = self.kept.copy()
         sets, firsts = np.unique(self.sets[rows], return_index=True)
         lacking = np.isnan(trait.values[chosen[sets]])

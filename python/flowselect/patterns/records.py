@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _ROUNDS = 15
 _POOLED_RECORDS = 4  # that the pooled noise counts as, beside an environment's own
+_RECORDS_IN_A_GROUP = 50
+FEWEST_REPEATED = 0.1  # of the samples. Fewer are more likely a slip than a design
 # Weights cost a trait a kinship of its own, which is not worth less information than this.
 _LEAST_GAIN = 1.02
 
@@ -32,9 +34,9 @@ class Records:
     weights: np.ndarray
     terms: "csr_matrix | None" = None  # records × covariates
 
-    def fitted(self, n_samples: int, names: list[str]) -> Trials:
+    def fitted(self, n_samples: int, names: list[str] | None = None) -> Trials:
         """By maximum likelihood, with MacKay's updates of the variances. `names` are the
-        environments'."""
+        environments', unless those are only groups with their own noise."""
         from scipy.sparse import hstack
 
         present, places = np.unique(self.environments, return_inverse=True)
@@ -63,7 +65,7 @@ class Records:
             for each in (w, w * left)
         )
         deviations = sums / np.where(precisions > 0, precisions, 1)
-        own = [names[k] for k in present]
+        own = [names[k] for k in present] if names else []
         mean = float(np.mean(self.values - left))
         return Trials(own, deviations, precisions, float(variance), mean)
 
@@ -78,6 +80,16 @@ def sample_values(trials: Trials) -> tuple[np.ndarray, np.ndarray | None]:
     return values, relative(weights) if gain(weights) >= _LEAST_GAIN else None
 
 
+def noise_groups(columns: list[np.ndarray], n_records: int) -> np.ndarray:
+    """With no environment, covariates that vary by record may show the noise. This numbers their
+    combinations, of as many columns as leave enough records in each."""
+    groups = np.zeros(n_records, int)
+    for column in columns:
+        finer = np.unique(np.column_stack([groups, column]), axis=0, return_inverse=True)[1].ravel()
+        groups = finer if _RECORDS_IN_A_GROUP * (finer.max() + 1) <= n_records else groups
+    return groups
+
+
 def gain(weights: np.ndarray) -> float:
     """The information of a weighted fit over that of a plain one, if these are the precisions."""
     return float(np.nanmean(weights) * np.nanmean(1 / weights))
@@ -87,6 +99,12 @@ def relative(weights: np.ndarray) -> np.ndarray | None:
     """As a `Trait` holds them. Equal weights are none."""
     weights = np.nan_to_num(weights / np.nanmean(weights), nan=1.0)
     return weights if np.ptp(weights) > 1e-9 else None
+
+
+def varies_within(values: np.ndarray, samples: np.ndarray) -> bool:
+    one = np.empty(samples.max() + 1)
+    one[samples] = values
+    return not np.array_equal(one[samples], values, equal_nan=True)
 
 
 def indicators(numbers: np.ndarray, count: int) -> "csr_matrix":

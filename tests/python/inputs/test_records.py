@@ -72,6 +72,15 @@ def test_more_records_count_for_more(X):
     assert trait.weights[0] / trait.weights[1] == pytest.approx((1 + 9) / (1 + 1), rel=0.25)
 
 
+@pytest.mark.parametrize("copied", [False, True])
+def test_a_second_noisy_record_does_not_spoil_the_first(X, copied):
+    rng, rough = np.random.default_rng(6), np.arange(2 * LINES) >= LINES
+    long = pd.concat([X, X])
+    y = pd.DataFrame({"y": long.x0 + rng.normal(size=len(long)) * (0.3 + 4 * rough), "how": rough})
+    given = (long.reset_index(drop=True), y.reset_index(drop=True)) if copied else (X, y)
+    assert np.std(prepare(*given, covariates="how").traits[0].values - X.x0) < 0.45
+
+
 def test_environments_that_share_no_line_are_a_covariate(X):
     y = pd.DataFrame({"ill": X.x0 > 0, "site": np.where(X.x1 > 0, "north", "south")})
     study = prepare(X, y, environment="site")

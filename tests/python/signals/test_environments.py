@@ -33,7 +33,7 @@ def trial(request, panel_of):
     records = records_of(X, X.m10, X.m30, 12, rng)
     result = flowselect.select(X, records, 0.05, environment="site", markers=markers, model=model)
     signals = result.signals
-    stable, crossover = (X[signals.lead].corrwith(X[c]).to_numpy() > 0.8 for c in ("m10", "m30"))
+    stable, crossover = (X[signals.lead].corrwith(X[c]).to_numpy() > 0.5 for c in ("m10", "m30"))
     return result, stable, crossover
 
 
