@@ -39,6 +39,9 @@
 #'   environment are found too.
 #' @param weights Each row's precision: a column of `pheno`, or a value for each of its rows.
 #'   Without them, the noise is learnt where a covariate or the number of records shows it.
+#' @param clusters For a table, each row's subject or site, if rows share them: values, or a
+#'   column's name. Rows of one cluster may then depend on each other.
+#' @param time Likewise each row's place in time, as numbers or dates, if the rows are a series.
 #' @param genes A GFF3 or GTF file, plain or gzipped; a `GRanges`; or a table with `gene`,
 #'   `chromosome`, `start` and `end`, or its path. Each signal then lists the genes in its interval.
 #' @param model The feature model: `"auto"` (the best on held-out rows), `"flow"`, `"hmm"`,
@@ -97,10 +100,11 @@
 #' @export
 select <- function(geno, pheno = NULL, fdr = 0.1, ..., trait = NULL, response = "auto",
                    correction = "BH", markers = NULL, groups = NULL, resolution = "auto",
-                   covariates = NULL, environment = NULL, weights = NULL, genes = NULL,
-                   model = "auto", sampler = "auto", n_samples = NULL, test = "auto",
-                   predictor = "auto", preset = NULL, seed = 0, device = "auto", progress = NULL,
-                   client = NULL, checkpoint = NULL, assay = NULL, separate_process = NULL) {
+                   covariates = NULL, environment = NULL, weights = NULL, clusters = NULL,
+                   time = NULL, genes = NULL, model = "auto", sampler = "auto", n_samples = NULL,
+                   test = "auto", predictor = "auto", preset = NULL, seed = 0, device = "auto",
+                   progress = NULL, client = NULL, checkpoint = NULL, assay = NULL,
+                   separate_process = NULL) {
   if (has_python_names(...)) {
     return(with_r_names(select, parent.frame()))
   }
@@ -114,7 +118,7 @@ select <- function(geno, pheno = NULL, fdr = 0.1, ..., trait = NULL, response = 
   options$genes <- pack_genes(genes)
   study <- pack_study(
     geno, pheno, trait, markers, groups, covariates, assay, response,
-    by_row = list(environment = environment, weights = weights)
+    by_row = list(environment = environment, weights = weights, clusters = clusters, time = time)
   )
   value <- call_python("select", c(study$arguments, options), progress, separate_process)
   new_result(value, study$notes)

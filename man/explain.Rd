@@ -44,6 +44,11 @@ training rows is better than \code{"auto"} where \code{X} has few rows.}
 \item{groups}{A label for each feature, or a named list of features. Each group is tested as a
 whole.}
 
+\item{clusters}{For a table, each row's subject or site, if rows share them: values, or a
+column's name. Rows of one cluster may then depend on each other.}
+
+\item{time}{Likewise each row's place in time, as numbers or dates, if the rows are a series.}
+
 \item{correction}{\code{"BH"} (Benjamini-Hochberg), or the stricter \code{"BY"} (Benjamini-Yekutieli).}
 
 \item{seed}{Drives the redraws. R's own random state is untouched.}

@@ -19,6 +19,8 @@ select(
   covariates = NULL,
   environment = NULL,
   weights = NULL,
+  clusters = NULL,
+  time = NULL,
   genes = NULL,
   model = "auto",
   sampler = "auto",
@@ -49,6 +51,8 @@ flowselect(
   covariates = NULL,
   environment = NULL,
   weights = NULL,
+  clusters = NULL,
+  time = NULL,
   genes = NULL,
   model = "auto",
   sampler = "auto",
@@ -107,6 +111,11 @@ environment are found too.}
 
 \item{weights}{Each row's precision: a column of \code{pheno}, or a value for each of its rows.
 Without them, the noise is learnt where a covariate or the number of records shows it.}
+
+\item{clusters}{For a table, each row's subject or site, if rows share them: values, or a
+column's name. Rows of one cluster may then depend on each other.}
+
+\item{time}{Likewise each row's place in time, as numbers or dates, if the rows are a series.}
 
 \item{genes}{A GFF3 or GTF file, plain or gzipped; a \code{GRanges}; or a table with \code{gene},
 \code{chromosome}, \code{start} and \code{end}, or its path. Each signal then lists the genes in its interval.}

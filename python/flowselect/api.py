@@ -37,6 +37,8 @@ def select(
     covariates: Any = None,
     environment: Any = None,
     weights: Any = None,
+    clusters: Any = None,
+    time: Any = None,
     genes: Any = None,
     model: Any = "auto",
     sampler: str = "auto",
@@ -74,6 +76,9 @@ def select(
             environment are found too.
         weights: Each row's precision: a column of `y`, or a value for each of its rows. Without
             them, the noise is learnt where a covariate or the number of records shows it.
+        clusters: For a table, each row's subject or site, if rows share them: values, or the name
+            of a column of `X` or `y`. Rows of one cluster may then depend on each other.
+        time: Likewise each row's place in time, as numbers or dates, if the rows are a series.
         genes: A GFF3 or GTF file, plain or gzipped, or a table with gene, chromosome, start and
             end. Each signal then lists the genes in its interval.
         model: "auto", "hmm", "flow", "mixture", "gaussian", "mdn", a model from `fit` or `load`,
@@ -122,6 +127,8 @@ def select(
         covariates=covariates,
         environment=environment,
         weights=weights,
+        clusters=clusters,
+        time=time,
         fdr=fdr,
         correction=correction,
         resolution=resolution,

@@ -1,7 +1,7 @@
 """flowselect as a scikit-learn feature selector."""
 
 import warnings
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from sklearn.utils import Tags, check_consistent_length, check_random_state, col
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .api import select
-from .errors import FlowselectWarning
+from .errors import FlowselectWarning, InputError
 from .inputs.frames import as_frame, as_pandas
 from .inputs.ids import has_ids, labels
 from .inputs.markers import marker_names
@@ -72,8 +72,15 @@ class FlowSelector(SelectorMixin, BaseEstimator):
         self.device = device
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any) -> "FlowSelector":
-        """Run `flowselect.select` on one response, of any kind that it takes."""
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
+    ) -> "FlowSelector":
+        """Run `flowselect.select` on one response, of any kind that it takes.
+
+        `sample_weight` is its `weights`: each row's precision, not a number of repeats. `groups`
+        is its `clusters`: each row's subject, as for `GroupKFold`. With metadata routing, ask for
+        them and for `time` by `set_fit_request`.
+        """
         response = _response(y)
         plain = y if response is None else np.zeros(len(response))  # for scikit-learn's checks
         if isinstance(table := as_pandas(X), pd.DataFrame):  # it may hold text and factors
@@ -92,7 +99,11 @@ class FlowSelector(SelectorMixin, BaseEstimator):
         if response is None:
             response = column_or_1d(y)
 
-        options = self.get_params(deep=False)
+        options = self.get_params(deep=False) | {
+            "weights": _by_position(sample_weight, "sample_weight", X.shape[0]),
+            "clusters": _by_position(groups, "groups", X.shape[0]),
+            "time": _by_position(time, "time", X.shape[0]),
+        }
         state = options.pop("random_state")
         seed = (
             state if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1)
@@ -144,3 +155,14 @@ def _response(y: Any) -> pd.Series | None:
         y = y.iloc[:, 0]
     typed = isinstance(y, pd.Series | pd.Index | pd.api.extensions.ExtensionArray)
     return pd.Series(y).reset_index(drop=True) if typed else None
+
+
+def _by_position(given: Any, argument: str, rows: int) -> pd.Series | None:
+    if given is None:
+        return None
+    values = as_frame(np.full(rows, given) if isinstance(given, Real) else given, argument)
+    if values.shape != (rows, 1):
+        raise InputError(
+            f"`{argument}` has shape {values.shape}. Give one value for each of the {rows:,} rows."
+        )
+    return values.iloc[:, 0].reset_index(drop=True)

@@ -1,13 +1,19 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.linear_model import LogisticRegression
+from sklearn import config_context
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import flowselect
 from flowselect import FlowSelector
+
+AS_REPEATS = {
+    f"check_sample_weight_equivalence_on_{kind}_data": "a weight is a precision, not a repeat"
+    for kind in ("dense", "sparse")
+}
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +24,7 @@ def data():
 
 
 @pytest.mark.filterwarnings("ignore::flowselect.FlowselectWarning", "ignore:No features were")
-@parametrize_with_checks([FlowSelector()])
+@parametrize_with_checks([FlowSelector()], expected_failed_checks=lambda _: AS_REPEATS)
 def test_scikit_learn_contract(estimator, check):
     check(estimator)
 
@@ -59,3 +65,22 @@ def test_genotypes_out_of_map_order_and_without_names():
     unnamed = FlowSelector(model="hmm", markers=markers).fit(X.to_numpy(), nam.pheno.to_numpy())
     assert set(nam.qtl.marker) <= set(named.get_feature_names_out())
     np.testing.assert_array_equal(named.pvalues_, unnamed.pvalues_)
+
+
+def test_weights_and_subjects_are_routed(data):
+    X, y = data
+    weights, subjects = np.resize([1.0, 4.0], len(y)), np.arange(len(y)) // 5
+    with config_context(enable_metadata_routing=True):
+        selector = FlowSelector(model="gaussian").set_fit_request(sample_weight=True, groups=True)
+        last = Ridge().set_fit_request(sample_weight=False)
+        pipeline = make_pipeline(selector, last).fit(X, y, sample_weight=weights, groups=subjects)
+    result = flowselect.select(X, y, model="gaussian", weights=weights, clusters=subjects)
+    np.testing.assert_array_equal(pipeline[0].pvalues_, result.table.p_value)
+
+
+@pytest.mark.filterwarnings("ignore:No features were", "ignore:Nothing was selected")
+def test_an_empty_selection_says_why_before_the_next_step_fails(data):
+    pipeline = make_pipeline(FlowSelector(0.001, model="gaussian"), Ridge())
+    said = pytest.warns(flowselect.FlowselectWarning, match="no columns.*The closest was")
+    with said, pytest.raises(ValueError, match="0 feature"):
+        pipeline.fit(data[0], np.random.default_rng(1).normal(size=300))

@@ -48,3 +48,16 @@ test_that("explain names what is wrong, in its own arguments' names", {
   )
   expect_error(plot_importance(panel_fit()), "no importances")
 })
+
+test_that("clusters and time reach the tests, as values or by name", {
+  data <- small_table()
+  rows <- data.frame(data$features[, 5:8], subject = paste0("s", rep(1:60, 5)))
+  named <- select(rows, data$response, model = "gaussian", clusters = "subject")
+  given <- select(rows[1:4], data$response, model = "gaussian", clusters = factor(rows$subject))
+  expect_equal(named$settings$n_clusters, 60)
+  expect_equal(named$table, given$table)
+  expect_true(named$table$importance_low[1] > 0)
+  days <- as.Date("2020-01-01") + 1:300
+  fit <- suppressWarnings(explain(rowSums, rows[1:4], data$response, model = given, time = days))
+  expect_equal(fit$settings$n_clusters, 13)
+})

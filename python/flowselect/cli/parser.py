@@ -128,7 +128,8 @@ def _parser() -> argparse.ArgumentParser:
         "find each trait's signals, and write tables, plots and a report",
         _SELECT,
         _option("DIR", "the folder for signals.tsv, table.tsv, manhattan.png and report.html"),
-        "trait event fdr covariates environment weights genes predict markers response model seed",
+        "trait event fdr covariates environment weights clusters time genes predict markers "
+        "response model seed",
         _METHOD,
         ". Then PHENO, a table of sample IDs and traits",
     )

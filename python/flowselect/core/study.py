@@ -167,6 +167,9 @@ class Study:
         groups = None if self.groups is None else self.groups.iloc[columns]
         return replace(self, features=self.features.with_columns(columns), groups=groups)
 
+    def clusters_on(self, rows: np.ndarray) -> np.ndarray | None:
+        return None if self.clusters is None else self.clusters[rows]
+
     def columns_of(self, features: Iterable[str]) -> list[str]:
         """The user's columns behind these features."""
         return [column for name in features for column in self.indicators.get(name, [name])]

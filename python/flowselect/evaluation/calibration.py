@@ -175,7 +175,7 @@ def _calibrate(
     # A stream of its own: simulated X often comes from default_rng(seed), and so would the noise.
     rng = np.random.default_rng([options.seed, *b"planted"])
     planted = plant(study.features, n_traits, n_causal, rng, like)
-    result = analyse(_with_traits(study, planted), options)
+    result = analyse(_with_traits(study, planted), options, sized=False)
 
     # A planted factor is found by any one of its indicator columns.
     shown = {name: columns[0] for name, columns in study.indicators.items()}
@@ -191,7 +191,7 @@ def _calibrate(
         if len(hidden):
             untyped = plant(study.features, n_traits, n_causal, rng, like, ["additive"], hidden)
             blind = _with_traits(_without(study, hidden), untyped)
-            found = analyse(blind, replace(options, model=result.model))
+            found = analyse(blind, replace(options, model=result.model), sized=False)
             placed.append(signal_rates(found, untyped, result.markers, "untyped"))
         else:
             notes.append(

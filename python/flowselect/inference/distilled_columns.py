@@ -6,6 +6,7 @@ from scipy.special import chdtrc, ndtr
 from ..responses.base import Residuals
 from ..running.kernels import kernel
 from . import tails
+from .clustered import CLUSTERS_PER_CONTRAST, Clusters
 from .multiplicity import cauchy, simes
 
 _INTERACTION_WEIGHT = 0.08
@@ -20,6 +21,7 @@ def column_test(
     partners: tuple[np.ndarray, np.ndarray, np.ndarray],
     left_out: Residuals,
     further: tuple[np.ndarray, np.ndarray] | None = None,
+    clusters: Clusters | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A p-value, and the z-score of the straight line, for each response.
 
@@ -30,7 +32,8 @@ def column_test(
     how far the observed values really stray, which tends to one if the feature model is right, and
     gives the response model's variance if it is not. The contrasts h are combined by the Cauchy
     rule, with weights that follow the shapes of the other features' effects. `further` has more
-    p-values for that rule and their weights, as responses × tests.
+    p-values for that rule and their weights, as responses × tests. With `clusters`, a contrast
+    must also pass on their totals.
     """
     means = np.einsum("mi,mi->i", weights, values)
     centred, residuals = values - means, left_out.given(means)
@@ -46,9 +49,37 @@ def column_test(
     if partners[2].any():
         p.append(_interaction_test(centred, weights, residuals, squares, *partners))
         shares.append(np.full(len(z), _INTERACTION_WEIGHT))
+    if clusters:
+        waves, others = centred_cosines(bins, weights, cosines), partners[0][partners[2]]
+        between = _between(clusters, centred[0], waves, others, residuals)
+        p = [np.maximum(*pair) for pair in zip(p, between, strict=True)]
     if further:
         p, shares = [*p, further[0]], [*shares, further[1]]
     return cauchy(np.column_stack(p), np.column_stack(shares)), z
+
+
+def centred_cosines(bins: np.ndarray, weights: np.ndarray, cosines: np.ndarray) -> np.ndarray:
+    """Frequencies × rows: the observed value's, less their mean over the row's candidates."""
+    means = sum(w[:, None] * cosines[own] for w, own in zip(weights, bins, strict=True))
+    return (cosines[bins[0]] - means).T
+
+
+def _between(
+    clusters: Clusters,
+    departures: np.ndarray,
+    waves: np.ndarray,
+    partners: np.ndarray,
+    residuals: np.ndarray,
+) -> list[np.ndarray]:
+    """The same contrasts' p-values, from the clusters' totals."""
+    lines = residuals * departures
+    p, most = [clusters.each(lines)], max(clusters.count // CLUSTERS_PER_CONTRAST, 1)
+    if len(waves):
+        totals = np.array([clusters.totals(own * waves[:most]) for own in residuals])
+        p += [clusters.together(totals[:, : last + 1]) for last in _levels(len(waves))]
+    if len(partners):
+        p.append(simes(np.array([clusters.each(own * partners) for own in lines])))
+    return p
 
 
 def score_test(
@@ -119,10 +150,15 @@ def _cosine_tests(
     counted = expected > 0.5  # the rest repeat earlier cosines on the values that this column takes
     statistics = np.cumsum(counted * scores**2 / np.maximum(found, 1), axis=1)
     freedom = np.maximum(np.cumsum(counted, axis=1), 1)
+    return [(w, chdtrc(freedom[:, k], statistics[:, k])) for k, w in _levels(count).items()]
+
+
+def _levels(count: int) -> dict[int, float]:
+    """The weight of each test on so many cosines, by the place of its last."""
     levels: dict[int, float] = {}
     for level, weight in _LEVELS.items():
         levels[min(level, count) - 1] = levels.get(min(level, count) - 1, 0) + weight
-    return [(weight, chdtrc(freedom[:, k], statistics[:, k])) for k, weight in levels.items()]
+    return levels
 
 
 @kernel

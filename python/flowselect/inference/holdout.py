@@ -8,6 +8,7 @@ from ..responses.design import Design
 from ..responses.predictors import Predictor
 from ..samplers.candidates import Candidates
 from . import tails
+from .clustered import Clusters
 
 
 @dataclass
@@ -44,6 +45,12 @@ class Holdout:
         else:
             p = tails.upper_tail(gains, weights, 0.0)
         return p, self.slopes(table, np.einsum("mi,mio->io", weights.T, errors))
+
+    def between(self, clusters: np.ndarray, table: Candidates) -> float:
+        """Where rows depend on each other: the p-value that the gain's totals by cluster give."""
+        losses = (self.errors(table.columns, table.values[0], table.values) ** 2).sum(2)
+        gains = np.einsum("mi,mi->i", table.weights[:, self.rows], losses - losses[0])
+        return float(Clusters(clusters[self.rows]).above_zero(gains))
 
     def count_as_good(self, features: np.ndarray, observed: np.ndarray, sampled: np.ndarray) -> int:
         """How many of the sampled columns predict no worse than the observed one."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..responses.base import Residuals
 from ..responses.tables.learner import Learners, Redrawn, sizes
+from .clustered import Clusters
 from .distilled_columns import score_test
 
 _WEIGHT = 0.15  # of each half's test, beside 1 for the fixed contrasts
@@ -29,6 +30,7 @@ class LearntTests:
     weights: np.ndarray  # candidates × rows
     p: np.ndarray  # outcomes × 4: for the mean on each half, and then for the spread
     shares: np.ndarray
+    clusters: np.ndarray | None  # by row. A contrast must then also pass on their totals
 
     @classmethod
     def of(
@@ -43,7 +45,15 @@ class LearntTests:
         values, shape = left_out.values.copy(), (len(learners.learnt), 4)
         spreads, unsettled = np.zeros((2, *values.shape))
         residuals = replace(left_out, values=values)
-        found = cls(residuals, spreads, unsettled, weights, np.ones(shape), np.zeros(shape))
+        found = cls(
+            residuals,
+            spreads,
+            unsettled,
+            weights,
+            np.ones(shape),
+            np.zeros(shape),
+            learners.clusters,
+        )
         for k, learnt in enumerate(learners.learnt):
             if any(learnt.mean.trees):
                 mean = learners.redrawn(learnt.mean, columns, drawn, weights)
@@ -62,8 +72,12 @@ class LearntTests:
         for place, (rows, departures) in enumerate(fit.departures, first):
             own = residuals[None, rows] - residuals[rows].mean()
             [p], [z] = score_test(departures, self.weights[:, rows], own, np.ones(1))
+            p = max(p, self._between(own[0] * departures[0], rows))
             self.p[outcome, place] = p / 2 if z > 0 else 1 - p / 2
             self.shares[outcome, place] = _WEIGHT
+
+    def _between(self, terms: np.ndarray, rows: np.ndarray | slice) -> np.ndarray | float:
+        return 0.0 if self.clusters is None else Clusters(self.clusters[rows]).each(terms)
 
     def beside(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The p-values and their weights, with that of a line in one column's candidates for the
@@ -72,6 +86,7 @@ class LearntTests:
         level = means - means.mean()
         spreads = self.spreads - np.outer(self.spreads @ level / (level @ level + 1e-12), level)
         p = score_test(values - means, self.weights, spreads, np.ones(len(spreads)))[0]
+        p = np.maximum(p, self._between(spreads * (values[0] - means), slice(None)))
         shares = _SPREAD_WEIGHT * self.spreads.any(1)
         return np.column_stack([self.p, p]), np.column_stack([self.shares, shares])
 

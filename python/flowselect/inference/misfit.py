@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .clustered import Clusters
+
 
 @dataclass
 class Probes:
@@ -21,6 +23,7 @@ def model_checks(
     variances: np.ndarray,
     probes: Probes,
     outside: np.ndarray | slice = slice(None),
+    clusters: Clusters | None = None,
 ) -> dict[str, np.ndarray]:
     """If the model is right, a feature's departures from its conditional mean have the variance
     that the model gives, and are uncorrelated with any function of the other features.
@@ -36,6 +39,8 @@ def model_checks(
         "dispersion": total / (variances.sum(1) + 1e-12),
         "dispersion_z": excess.sum(1) / np.sqrt(np.einsum("ji,ji->j", excess, excess) + 1e-12),
     }
+    if clusters:
+        checks["dispersion_z"] = np.minimum(checks["dispersion_z"], clusters.z_scores(excess))
     usable = np.arange(len(probes.values))[outside]
     if len(usable) == 0:
         return {**checks, "leak": 0 * total, "leak_z": 0 * total}
@@ -44,6 +49,8 @@ def model_checks(
     worst = leaks.argmax(1)
     noise = np.einsum("ji,ji->j", np.maximum(squares, variances), probes.squares[usable[worst]])
     scores = products[np.arange(len(worst)), worst] / np.sqrt(noise + 1e-12)
+    if clusters:
+        scores = np.minimum(scores, clusters.z_scores(departures * probes.values[usable[worst]]))
     return {**checks, "leak": leaks.max(1), "leak_z": scores}
 
 

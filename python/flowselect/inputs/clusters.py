@@ -1,14 +1,68 @@
 """`clusters` and `time`, as sets of rows that are independent of one another."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from ..core.study import Panel, Study
 from ..core.words import Caution, count, quoted
 from ..errors import InputError
+from ..patterns.copies import IfIndependent
 from .columns import read_column
+from .features import Source
+from .formats.common import Side
+from .frames import as_frame
+from .ids import align
 
 _FEWEST = 6  # with fewer, not even a perfect agreement in sign has a two-sided p under 0.05
 _FEW = 15
+
+
+def cells_by_sample(
+    arguments: dict[str, Any], X: Source, y: Side, owners: np.ndarray
+) -> dict[str, pd.Series]:
+    """Each argument that was given, on X's rows. `owners` has the row of X for each row of y."""
+    found = {}
+    for argument, given in arguments.items():
+        if isinstance(given, str) and y.find([given]) == [None] != X.own.find([given]):
+            found[argument] = X.own.table[X.own.require([given], argument)[0]]
+        elif isinstance(given, str):
+            cells = y.table[y.require([given], argument)[0]].groupby(owners)
+            if (cells.nunique() > 1).any():
+                raise InputError(
+                    f"`{argument}` differs between the records of one sample. Those are allowed "
+                    "for already: leave it out, or pass it as `environment`."
+                )
+            found[argument] = cells.first().reindex(range(len(X.samples)))
+        elif given is not None:
+            cells = one_column(as_frame(given, argument), argument)
+            rows = align(X.samples, cells.index, f"`{argument}`", [])
+            found[argument] = cells.reset_index(drop=True).reindex(rows)
+    return found
+
+
+def one_column(values: pd.DataFrame, argument: str) -> pd.Series:
+    if values.shape[1] != 1:
+        raise InputError(f"`{argument}` has {values.shape[1]} columns. Give one value per row.")
+    return values.iloc[:, 0]
+
+
+def clusters_of(
+    study: Study, X: Source, cells: dict[str, pd.Series], notes: list[str]
+) -> np.ndarray | None:
+    """From `cells_by_sample` to the rows that the study has kept."""
+    if not cells:
+        return None
+    if isinstance(study.features, Panel):
+        raise InputError(
+            f"`{next(iter(cells))}` is for tables, and `X` holds genotypes. Relatives are allowed "
+            "for already. Pass sites or batches in `covariates`, and trials as `environment`."
+        )
+    notes[:] = [note for note in notes if not isinstance(note, IfIndependent)]
+    rows = pd.Index(X.features.samples).get_indexer(study.features.samples)
+    kept = {argument: values.iloc[rows] for argument, values in cells.items()}
+    return read_clusters(kept.get("clusters"), kept.get("time"), notes)
 
 
 def read_clusters(

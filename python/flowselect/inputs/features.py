@@ -82,7 +82,8 @@ def read_features(
         genotypes = True if paths and matrix.looks_like_calls else genotypes
         features = from_matrix(matrix, table, genotypes, notes)
         samples, annotations, row_labels = matrix.samples, matrix.annotations, matrix.row_labels
-    require_unique(features.samples, what, "sample IDs", "Keep one row per sample.")
+    visits = ", or name the subjects' column as `clusters`" * isinstance(features, Table)
+    require_unique(features.samples, what, "sample IDs", f"Keep one row per sample{visits}.")
     own = loaded.annotations or Side(pd.DataFrame(index=samples))
     if len(own.table) > len(samples):  # rows of totals were left out
         own.table = own.table[pd.Index(row_labels).isin(samples)]

@@ -12,7 +12,7 @@ from ..core.words import Caution, choices, count, listing, quoted
 from ..errors import InputError
 from ..patterns.copies import find_copies
 from ..patterns.indicators import most_labels, with_factors
-from .clusters import read_clusters
+from .clusters import one_column, read_clusters
 from .columns import is_text
 from .features import read_groups, trim
 from .frames import Matrix, as_frame, as_table
@@ -67,9 +67,7 @@ def prepare_held_out(
     if groups is not None:
         study.groups = read_groups(groups, [table.names[j] for j in table.shown], study, notes)
     subjects, times = (
-        None
-        if values is None
-        else _one_column(_by_row(values, name, table, notes), name).iloc[rows]
+        None if values is None else one_column(_by_row(values, name, table, notes), name).iloc[rows]
         for name, values in (("clusters", clusters), ("time", time))
     )
     study.clusters = read_clusters(subjects, times, notes)
@@ -98,12 +96,6 @@ def _by_row(given: Any, argument: str, table: OwnTable, notes: list[str]) -> pd.
         return values
     places = align(table.frame.index, values.index, f"`{argument}`", notes)
     return values.reset_index(drop=True).reindex(places)
-
-
-def _one_column(values: pd.DataFrame, argument: str) -> pd.Series:
-    if values.shape[1] != 1:
-        raise InputError(f"`{argument}` has {values.shape[1]} columns. Give one value per row.")
-    return values.iloc[:, 0]
 
 
 def _testable(frame: pd.DataFrame, table: OwnTable, y: pd.DataFrame, notes: list[str]) -> list[int]:

@@ -15,6 +15,7 @@ from ..patterns.collinearity import check_not_explained
 from ..patterns.copies import merger_of
 from ..patterns.indicators import with_factors
 from ..patterns.sex import allowance_for_sex
+from .clusters import cells_by_sample, clusters_of
 from .columns import Column
 from .covariates import design, incomplete, read_covariates, with_blocks_filled
 from .features import Source, read_features, read_groups, trim
@@ -49,6 +50,8 @@ def prepare(
     covariates: Any = None,
     environment: Any = None,
     weights: Any = None,
+    clusters: Any = None,
+    time: Any = None,
     genotypes: bool | None = None,
     modelled: Collection[str] | None = (),
     admit: Admit | None = None,
@@ -69,7 +72,7 @@ def prepare(
     wanted = times + [pair.event for pair in pairs]
     y_name = _column_names(y, X) if isinstance(y, str) else []
     named = _column_names(covariates, X)
-    of_rows = names_in(environment) + names_in(weights)
+    of_rows = [name for each in (environment, weights, clusters, time) for name in names_in(each)]
     in_x = [
         *named,
         *of_rows,
@@ -93,8 +96,10 @@ def prepare(
         layout, side, covariates = read_layout(side, source, rows, given, named, notes)
     else:
         side = side.on(rows, source.samples)
-    for time, event in (side.require(pair, "trait") for pair in pairs):
-        side.table[time] = censored(side.table[time], side.table[event])
+    for days, event in (side.require(pair, "trait") for pair in pairs):
+        side.table[days] = censored(side.table[days], side.table[event])
+    owners = layout.samples if layout else np.arange(len(rows))
+    linking = cells_by_sample({"clusters": clusters, "time": time}, source, side, owners)
     extra, covered = _covariates(covariates, source, None if layout else side, rows, notes)
     taken = [*extra.columns, *(layout.covariates if layout else ())]
     names = _trait_names(side, chosen, named + of_rows, taken + side.find(of_rows))
@@ -122,6 +127,7 @@ def prepare(
     ]
     layout = layout and layout.on(kept)
     study = _study(source, used, traits, known, groups, modelled, admit, notes, layout=layout)
+    study.clusters = clusters_of(study, source, linking, notes)
     note_unpaired_times(traits, notes)
     check_not_explained(study.traits, study.covariates, notes)
     return _with_notes(study, notes)
@@ -161,7 +167,7 @@ def _trait_names(
         raise InputError(f"No column of {y.what} is left as a trait. Name one in `trait`.")
     if both := [name for name in y.find(named) if name in names]:
         raise InputError(
-            f"{listing(both)} is in both `trait` and `covariates`, `environment` or `weights`. "
+            f"{listing(both)} is in both `trait` and another argument, such as `covariates`. "
             "Keep it in one."
         )
     return names

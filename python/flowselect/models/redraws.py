@@ -29,26 +29,20 @@ class Redraws:
         self._samplers = [self._sampler(bound, some, _FINE, rng) for some in self._batches]
 
     def of(self, members: np.ndarray) -> tuple[Candidates, float]:
-        """Candidates for these columns, and the share of their weight that is not there only
-        because it was observed."""
-        rng, found = np.random.default_rng([self.seed, 24, members[0]]), []
+        """Candidates for these columns, and the share of a full redraw's effect that they show.
+        It is under 1 where rows are held, or the observed value is one of a few draws."""
+        rng, found, shares = np.random.default_rng([self.seed, 24, members[0]]), [], []
         for rows, sampler in zip(self._batches, self._samplers, strict=True):
             parts = self._parts(sampler, members)
+            all_levels = len(parts) == 1 and len(parts[0].values) <= self.count
             if len(parts) > 1:
                 found.append(self._swept(rows, [part.columns for part in parts], rng))
             else:
-                found.append(
-                    parts[0] if (exact := self._is_few(parts[0])) else self._few(parts[0], rng)
-                )
-        values, weights = (
-            np.concatenate([getattr(f, k) for f in found], 1) for k in ("values", "weights")
-        )
-        fresh = 1.0 if len(parts) == 1 and exact else 1 - 1 / self.count
-        return Candidates(found[0].columns, values, weights), fresh
-
-    def _is_few(self, table: Candidates) -> bool:
-        """Then it lists all of a discrete column's levels."""
-        return len(table.values) <= self.count
+                found.append(parts[0] if all_levels else self._few(parts[0], rng))
+            shares.append(redrawn_share(parts) * (1 if all_levels else 1 - 1 / self.count))
+        values = np.concatenate([each.values for each in found], 1)
+        weights = np.concatenate([each.weights for each in found], 1)
+        return Candidates(found[0].columns, values, weights), float(np.mean(shares))
 
     def _few(self, table: Candidates, rng: np.random.Generator) -> Candidates:
         """Under the null the observed value is a draw from the weights, as the others now are."""
@@ -91,3 +85,10 @@ class Redraws:
     def _parts(self, sampler: Sampler, members: np.ndarray) -> list[Candidates]:
         labels = np.where(np.isin(np.arange(len(self.bound.originals)), members), 0, -1)
         return [block.draws() for block in sampler.blocks(self.bound.chunks(labels)[0])]
+
+
+def redrawn_share(parts: list[Candidates]) -> float:
+    """Of the rows that have a value, those that are not held because a neighbour is missing."""
+    seen = np.any([~np.isnan(part.values[0]).all(1) for part in parts], 0)
+    free = np.any([seen if part.held is None else ~part.held for part in parts], 0)
+    return max(int(np.sum(seen & free)), 1) / max(int(seen.sum()), 1)

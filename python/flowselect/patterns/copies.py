@@ -26,6 +26,10 @@ _AMPLE = 4
 _ONES = np.array([bin(byte).count("1") for byte in range(256)], np.uint8)
 
 
+class IfIndependent(Caution):
+    """A warning that is not needed once the user has said how the rows depend on each other."""
+
+
 @dataclass
 class Copies:
     sets: np.ndarray  # a label for each row, which only its copies share
@@ -215,10 +219,11 @@ def merger_of(features: Panel | Table, rows: np.ndarray, notes: list[str]) -> Me
     copies = find_copies(features, rows)
     if copies.varying:
         notes.append(
-            Caution(
+            IfIndependent(
                 f"Many rows of `X` are copies but for {listing(copies.varying)}. They were taken "
                 "as independent samples. If they are records of one subject, the false discovery "
-                "rate may exceed its target: keep one row for each, or leave out those columns."
+                "rate may exceed its target: give the subjects as `clusters`, keep one row for "
+                "each, or leave out those columns."
             )
         )
     sizes = np.bincount(copies.sets)
@@ -226,7 +231,7 @@ def merger_of(features: Panel | Table, rows: np.ndarray, notes: list[str]) -> Me
         return each_alone
     if len(sizes) < _FEWEST_SETS:
         notes.append(
-            Caution(
+            IfIndependent(
                 f"The rows of `X` are copies of only {count(len(sizes), 'distinct row')}, too few "
                 "to analyse, so all were taken as independent samples. If copies share more than "
                 "their features, the false discovery rate may exceed its target."

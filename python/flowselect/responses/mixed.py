@@ -16,6 +16,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from .kinds.base import Outcome
+from .kinds.continuous import Continuous
 from .kinship import RATIOS, Columns, Kinship, Weights, sums_of_squares
 
 _NEWTON_STEPS = 12
@@ -191,6 +192,12 @@ class MixedModel:
             working = predictor + score / information.mean()
         values = outcome.in_units(working)
         return self.as_column(values - values.mean())
+
+
+def in_units(model: MixedModel) -> MixedModel:
+    """The same terms, as a linear model of the response whose slopes are reported."""
+    y = model.in_units()
+    return model.of_response(Continuous(model.W.measured(y.values[0])), y)
 
 
 def derivatives(outcome: Outcome, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..core.folds import shuffled_parts
 from ..errors import InputError
 
 _CELLS_AT_ONCE = 2**23
@@ -77,7 +78,9 @@ class Learner:
     seed: int
     device: str
 
-    def fit(self, X: np.ndarray, Y: np.ndarray, discrete: bool) -> tuple[Predictor, str]:
+    def fit(
+        self, X: np.ndarray, Y: np.ndarray, discrete: bool, clusters: np.ndarray | None = None
+    ) -> tuple[Predictor, str]:
         """`Y` is rows × outputs: a number, a 0/1 column, or one 0/1 column for each class."""
         from sklearn.exceptions import ConvergenceWarning
 
@@ -85,14 +88,19 @@ class Learner:
         warnings.filterwarnings(
             "ignore", category=ConvergenceWarning, module=r".*_(coordinate_descent|least_angle)"
         )
+        if clusters is not None:  # folds that are cut in order then split at most one cluster each
+            X, Y, clusters = (
+                each[np.argsort(clusters, kind="stable")] for each in (X, Y, clusters)
+            )
         if not isinstance(self.predictor, str):
             return self._fit_estimator(X, Y, discrete), type(self.predictor).__name__
-        name = self.predictor if self.predictor != "auto" else self._better_of_two(X, Y)
+        name = self.predictor if self.predictor != "auto" else self._better_of_two(X, Y, clusters)
         return self._fit_named(name, X, Y), name
 
-    def _better_of_two(self, X: np.ndarray, Y: np.ndarray) -> str:
-        rows = np.random.default_rng(self.seed).permutation(len(X))[:10_000]
-        checking, training = np.split(rows, [max(1, len(rows) // 4)])
+    def _better_of_two(self, X: np.ndarray, Y: np.ndarray, clusters: np.ndarray | None) -> str:
+        rng, size = np.random.default_rng(self.seed), min(len(X), 10_000)
+        checking, training = shuffled_parts(len(X), [max(1, size // 4)], clusters, rng)
+        training = training[: size - size // 4]
 
         def loss(name: str) -> float:
             fitted = self._fit_named(name, X[training], Y[training])

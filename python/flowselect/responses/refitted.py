@@ -23,6 +23,7 @@ class Refitted:
     X: np.ndarray  # rows × columns
     labels: np.ndarray  # each column's hypothesis
     learner: Learner
+    clusters: np.ndarray | None  # by row
 
     def __post_init__(self) -> None:
         if is_classifier(self.learner.predictor):
@@ -33,7 +34,10 @@ class Refitted:
 
     def residuals(self, label: int, features: np.ndarray) -> Residuals:
         X, residuals = self.X[:, self.labels != label], self.responses.copy()
-        half = np.random.default_rng(self.learner.seed).permutation(len(X)) % 2 == 0
+        owners = np.arange(len(X)) if self.clusters is None else self.clusters
+        half = (
+            np.random.default_rng(self.learner.seed).permutation(owners.max() + 1)[owners] % 2 == 0
+        )
         for response, residual in zip(self.responses, residuals, strict=True):
             for rows in (half, ~half) if X.size else ():
                 fitted, _ = self.learner.fit(X[~rows], response[~rows, None], discrete=False)

@@ -15,7 +15,17 @@ from ..inputs.ids import has_ids, labels
 from ..running.room import admission
 from .contents import Contents
 
-DATA_ARGUMENTS = ("trait", "markers", "groups", "covariates", "response", "environment", "weights")
+DATA_ARGUMENTS = (
+    "trait",
+    "markers",
+    "groups",
+    "covariates",
+    "response",
+    "environment",
+    "weights",
+    "clusters",
+    "time",
+)
 
 
 def study_and_options(

@@ -7,7 +7,7 @@ from .contents import Contents
 from .findings import formatted
 
 COLUMNS = ("importance", "importance_low", "importance_high")
-_LOSSES = {"brier": "Brier score", "share": "squared error, as a share of the trait's variance,"}
+_LOSSES = {"brier": "Brier score"}
 
 
 def is_of_trained(result: Contents) -> bool:

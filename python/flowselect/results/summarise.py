@@ -158,6 +158,7 @@ def _settings(
         "covariates": list(study.covariates.columns),
         **({} if study.clusters is None else {"n_clusters": int(study.clusters.max()) + 1}),
         **_about_rows(study),
+        **({} if found[0].importance is None else {"loss": "squared_error"}),
         "held_out_loss": model.scores[model.chosen],
         "model_choice": model._choice(),
         "asked": _asked(options),

@@ -16,6 +16,7 @@ class Candidates:
     columns: np.ndarray
     values: np.ndarray  # candidates × rows × columns
     weights: np.ndarray  # candidates × rows, summing to one in each row
+    held: np.ndarray | None = None  # the rows that were left as they were observed, if any
 
     @classmethod
     def equally_likely(cls, columns: np.ndarray, values: np.ndarray) -> "Candidates":
@@ -33,7 +34,7 @@ class Candidates:
 
     def hold(self, rows: np.ndarray) -> None:
         """Leave these rows as they were observed, so that they add nothing to a test."""
-        self.values[:, rows] = self.values[0, rows]
+        self.values[:, rows], self.held = self.values[0, rows], rows
 
 
 def level_losses(chances: np.ndarray, observed: np.ndarray) -> np.ndarray:

@@ -40,7 +40,10 @@ class DistilledTest(Test):
         design = Design.of(values, self.bound.columns, self.bound.factors)
         responses = np.vstack([model.y.values for model in each.models])
         X, owners = design.matrix(values).T, labels[design.features]
-        return Refitted(each.rows, each.traits, kinship, responses, X, owners, self.learner)
+        clusters = self.bound.study.clusters_on(each.rows)
+        return Refitted(
+            each.rows, each.traits, kinship, responses, X, owners, self.learner, clusters
+        )
 
 
 @dataclass

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.folds import shuffled_parts
 from ..core.study import Trait
 from ..errors import InputError
 from ..inference.holdout import Holdout
@@ -20,8 +21,9 @@ from .base import Contrasts, Findings, Fits, LeftOut, Ready, Test
 
 class HoldoutTest(Test):
     def _tested_rows(self, count: int) -> np.ndarray:
-        order = np.random.default_rng([self.plan.seed, 10]).permutation(count)
-        return np.sort(order[: max(2, round(self.plan.holdout_share * count))])
+        rng, size = np.random.default_rng([self.plan.seed, 10]), self.plan.holdout_share * count
+        parts = shuffled_parts(count, [max(2, round(size))], self.bound.study.clusters, rng)
+        return np.sort(parts[0])
 
     @cached_property
     def _inputs(self) -> tuple[np.ndarray, Design, np.ndarray]:
@@ -40,10 +42,11 @@ class HoldoutTest(Test):
 
     def ready(self, traits: list[Trait], fits: list[Fits]) -> Ready:
         """One predictor of each trait serves every resolution."""
-        shared = (*self._inputs, self.rows, self.learner)
+        clusters = self.bound.study.clusters
+        shared = (*self._inputs, self.rows, self.learner, clusters)
         holdouts = self.runner.map("Training predictors", _train, shared, traits, keep=False)
-        draws = self.plan.n_samples
-        return lambda tested, _: (_Scorer(holdouts, draws, self.contrasts, tested.labels), ())
+        draws, held = self.plan.n_samples, self.bound.study.clusters_on(self.rows)
+        return lambda tested, _: (_Scorer(holdouts, draws, self.contrasts, tested.labels, held), ())
 
 
 def _net_of(covariates: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -52,9 +55,10 @@ def _net_of(covariates: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _train(
-    shared: tuple[np.ndarray, Design, np.ndarray, np.ndarray, Learner], trait: Trait
+    shared: tuple[np.ndarray, Design, np.ndarray, np.ndarray, Learner, np.ndarray | None],
+    trait: Trait,
 ) -> Holdout:
-    X, design, known, held_out, learner = shared
+    X, design, known, held_out, learner, clusters = shared
     Y = np.column_stack(as_numbers(trait))
     measured = ~np.isnan(trait.values)
     training = np.setdiff1d(np.flatnonzero(measured), held_out)
@@ -67,7 +71,8 @@ def _train(
     if known.size and not is_classifier(learner.predictor):
         # Held-out traits may help here: the null holds every trait and covariate fixed.
         Y[measured] = _net_of(known[measured], Y[measured])
-    predictor, name = learner.fit(X[training], Y[training], trait.is_classes)
+    own = None if clusters is None else clusters[training]
+    predictor, name = learner.fit(X[training], Y[training], trait.is_classes, own)
     testing = held_out[rows]
     return Holdout(predictor, name, design, rows, predictor.prepare(X[testing]), Y[testing])
 
@@ -78,6 +83,7 @@ class _Scorer:
     n_samples: int | None  # Monte Carlo draws; None for the saddlepoint
     contrasts: Contrasts
     labels: np.ndarray
+    clusters: np.ndarray | None  # of the held-out rows
 
     @property
     def predictors(self) -> list[str]:
@@ -93,5 +99,7 @@ class _Scorer:
         p, z = map(np.array, zip(*tests, strict=True))
         if block.tally is not None and self.n_samples:
             p = (1 + block.tally) / (1 + self.n_samples)
+        if self.clusters is not None:
+            p = np.maximum(p, [each.between(self.clusters, table) for each in self.holdouts])
         checks = self.contrasts.check(block, self.labels)
         return {"p": np.broadcast_to(p[:, None], z.shape), "z": z, **checks}

@@ -24,7 +24,8 @@ class TableResponses(ResponseModel[Space]):
     contrasts: Curves
 
     def _set_up(self, rows: np.ndarray, weights: np.ndarray | None) -> Space:
-        return Space(self.contrasts.terms(self.bound, rows), orthonormal(self.fixed[rows]), weights)
+        terms, clusters = self.contrasts.terms(self.bound, rows), self.bound.study.clusters_on(rows)
+        return Space(terms, orthonormal(self.fixed[rows]), weights, clusters)
 
     def _fit(
         self, rows: np.ndarray, traits: np.ndarray, outcomes: list[Outcome], gaps: list[np.ndarray]
@@ -51,16 +52,17 @@ class TableFits(Fits):
         found = self.source.runner.map("Leaving out", remainders, shared, jobs, keep=False)
         ratios = np.array([fit.ratio for fit in self.fits])
         return LeftOutColumns(
-            self.rows, self.traits, self.space.kinship, labels, ratios, found, self._learners
+            self.rows, self.traits, self.space.kinship, labels, ratios, found, self.learners
         )
 
     @cached_property
-    def _learners(self) -> Learners | None:
+    def learners(self) -> Learners | None:
         source, bins = self.source, cast(CurvedTerms, self.space.terms).bins
         if not source.sparse or len(bins) > WIDEST_FOR_PRODUCTS or len(self.rows) < FEWEST_ROWS:
             return None
         covariates = source.bound.study.covariates.to_numpy(float)[self.rows].T
         basis = CosineBasis.of(covariates)
         bins = np.vstack([bins, *(basis.bins(k, each) for k, each in enumerate(covariates))])
-        shared = self.space, bins
-        return Learners(bins, source.runner.map("Learning", learn, shared, self.fits, keep=False))
+        shared = self.space, bins, (clusters := source.bound.study.clusters_on(self.rows))
+        learnt = source.runner.map("Learning", learn, shared, self.fits, keep=False)
+        return Learners(bins, learnt, clusters)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from ..responses.kinds.continuous import Continuous
+from ..inference.clustered import Clusters
 from ..responses.kinship import sums_of_squares
 from ..responses.mixed import MixedModel
 
@@ -31,12 +31,6 @@ class FamilyEffects:
         return float(chdtrc(len(weights) - 1, weights @ (self.effects - mean) ** 2))
 
 
-def in_units(model: MixedModel) -> MixedModel:
-    """The same terms, as a linear model of the response whose slopes are reported."""
-    y = model.in_units()
-    return model.of_response(Continuous(model.W.measured(y.values[0])), y)
-
-
 class Sizes:
     """Generalised least squares for some leads at once, beside the rest of a model.
 
@@ -45,7 +39,13 @@ class Sizes:
     weak ones run high.
     """
 
-    def __init__(self, model: MixedModel, leads: np.ndarray, bends: np.ndarray) -> None:
+    def __init__(
+        self,
+        model: MixedModel,
+        leads: np.ndarray,
+        bends: np.ndarray,
+        clusters: np.ndarray | None = None,
+    ) -> None:
         """`leads` and `bends` are centred, signals × rows. A lead with no bend has zeros."""
         W, count = model.W, len(leads)
         self.leads, bends = (W.padded(W.measured(each)) for each in (leads, bends))
@@ -58,11 +58,12 @@ class Sizes:
         own = slice(len(model.effects), None)
         # A skewed trait's noise is larger where its mean is, which the sandwich allows for.
         means, plain = fit.means[own], fit.noise * fit.covariance.diagonal()[own]
-        influence, squares = (
-            W.measured(W.kinship.weighed(each**2, -1))
-            for each in (fit.W(fit.effects.combined(fit.covariance[own])), fit.Py)
-        )
+        pulls = fit.W(fit.effects.combined(fit.covariance[own]))
+        influence, squares = (W.measured(W.kinship.weighed(v**2, -1)) for v in (pulls, fit.Py))
         unequal = influence @ squares / (influence.sum(1) * squares.mean() + 1e-300)
+        if clusters is not None:
+            by_cluster, pulls = Clusters(clusters), W.kinship.weighed(pulls, -1)
+            unequal *= [by_cluster.design_effect(each, fit.Py, W.kinship) for each in pulls]
         errors = np.sqrt(plain * np.maximum(unequal, 1))
         self.effects, self.errors = means[:count], errors[:count]
         self.bends, self.bend_errors = np.full((2, count), np.nan)

@@ -15,7 +15,7 @@ from ..models.bound import BoundModel
 from ..models.genotype.bound import BoundGenotypes
 from ..models.genotype.placement import heterozygous
 from ..responses.environments import Interaction
-from ..responses.mixed import MixedModel
+from ..responses.mixed import MixedModel, in_units
 from ..scans.base import Fits
 from ..scans.batch import Batch
 from ..scans.claims import Claims, Suspects
@@ -24,7 +24,7 @@ from . import follow_up
 from .environments import by_environment
 from .sharing import Trace
 from .signal import Signal, signals_of
-from .sizes import FamilyEffects, Sizes, in_units
+from .sizes import FamilyEffects, Sizes
 
 COLUMNS = {
     "signals": [
@@ -219,7 +219,7 @@ class Placer:
         listed = np.concatenate([each.features[each.listed] for each in suspects])
         replaced = np.concatenate([leads, *(each.replaces for each in suspects)])
         rest = model.without(replaced, model.W.kinship.without(listed))
-        sizes = Sizes(rest, values, bends)
+        sizes = Sizes(rest, values, bends, self.bound.study.clusters_on(rows))
         is_factor = np.isin(leads, list(self.bound.factors))
         found = np.where(is_factor, np.nan, [sizes.effects, sizes.errors, sizes.explained])
         return dict(zip(_SIZES[:3], found, strict=True)), [], [*map(sizes.trace, range(len(leads)))]

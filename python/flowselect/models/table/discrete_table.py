@@ -71,7 +71,8 @@ class _View(View):
             table.weights[states >= len(meanings)] = 0  # states that only other columns have
             values[..., k] = np.append(meanings, np.nan)[np.minimum(states, len(meanings))]
             values[:, self.held[member], k] = values[0, self.held[member], k]
-        return Candidates(part, values, table.weights / table.weights.sum(0))
+        held = np.asarray(self.held[members].all(0))
+        return Candidates(part, values, table.weights / table.weights.sum(0), held)
 
 
 def fit_discrete_table(

@@ -123,7 +123,7 @@ class TableView(View):
         values, weights = self.rows.sample(self.continuous.searchsorted(part), count, rng)
         values = self.decoded(part, values)
         values[0] = self.values[:, part]
-        return Candidates(part, values, weights)
+        return Candidates(part, values, weights, self.held[part].all(0))
 
     def losses(self, feature: int) -> np.ndarray:
         if self.has_density(np.array([feature])):

@@ -28,14 +28,14 @@ def candidates(
         z = x.values @ given.Py / np.sqrt(given.noise)
         tried.append((x, z, np.cumsum(space.terms.curved[terms])))
     strength = max(max(np.sum(z**2 - 1), np.max(z**2, initial=1)) for _, z, _ in tried)
-    factors = np.full(len(distinct), -np.inf)
+    factors, design_effect = np.full(len(distinct), -np.inf), space.design_effect(given.Py)
     for k, (x, z, cosines) in enumerate(tried):
         if len(z):
             shares = (cosines <= np.array(_CURVES)[:, None]) + 1e-12
             variances = strength * shares / shares.sum(1, keepdims=True)
             scores, log_determinants, means = joint_effects(z, given.gram(x), variances)
             gains = deviances(given, x.combined(means), np.maximum(scores, 0), len(scores))
-            factors[k] = logsumexp((gains - log_determinants) / 2)
+            factors[k] = logsumexp((gains - log_determinants) / 2 / design_effect)
     return replaces, softmax(np.nan_to_num(factors, neginf=-1e300)[places])
 
 

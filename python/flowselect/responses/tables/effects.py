@@ -43,6 +43,7 @@ class Effects:
         self.space, self.response, self.ratio = space, response, ratio
         self.gram, self.allowed = WeightedGram(space, ratio), np.ones(len(space.squares), bool)
         self.least_probability = _LEAST_PROBABILITY
+        self.design_effect = space.design_effect(response)
         used, rows = (
             np.array(terms or [], int),
             self.gram.fetch(terms or []).astype(float, copy=False),
@@ -170,7 +171,7 @@ class Effects:
         self, explained: np.ndarray, yPy: np.ndarray, log_prior_odds: np.ndarray
     ) -> np.ndarray:
         """The share of a least-squares effect that is kept, which is none if it is unlikely."""
-        df = self.space.kinship.df
+        df = self.space.kinship.df / self.design_effect
         left = np.maximum(yPy - explained, self._least)
         chi_squared = np.maximum(explained * (df - 1) / left, 1)
         gain = df * np.log(np.maximum(yPy, self._least) / left) - 1 - np.log(chi_squared)
@@ -183,7 +184,8 @@ class Effects:
         usable[self.posterior.terms] = False
         explained = usable * self.xPy**2 / np.maximum(xPx, self.space.least)
         log_prior_odds = self.log_prior_odds(assumed=assumed)
-        scores = np.where(usable, explained / self.noise + 2 * log_prior_odds, -np.inf)
+        noise = self.noise * self.design_effect
+        scores = np.where(usable, explained / noise + 2 * log_prior_odds, -np.inf)
         term = int(scores.argmax())
         kept = float(self._kept(explained[term], np.asarray(self.yPy), log_prior_odds[term]))
         if kept <= 0:

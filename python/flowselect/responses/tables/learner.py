@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.folds import shuffled_parts
 from ...core.options import FIXED_SEED
 from .fit import Fit, remainder
 from .space import Space
@@ -17,8 +18,10 @@ _MOST_TRAINING_ROWS = 10_000
 FEWEST_ROWS = 100
 
 
-def halves(rows: int) -> list[np.ndarray]:
-    return np.array_split(np.random.default_rng([FIXED_SEED, 19]).permutation(rows), 2)
+def halves(rows: int, clusters: np.ndarray | None) -> list[np.ndarray]:
+    return shuffled_parts(
+        rows, [(rows + 1) // 2], clusters, np.random.default_rng([FIXED_SEED, 19])
+    )
 
 
 @dataclass
@@ -33,11 +36,11 @@ class Learnt:
     spread: CrossFit | None  # of a measurement. Classes and events have none apart from the mean
 
 
-def learn(shared: tuple[Space, np.ndarray], fit: Fit) -> Learnt:
-    """`shared` also has the binned columns × rows."""
-    space, bins = shared
+def learn(shared: tuple[Space, np.ndarray, np.ndarray | None], fit: Fit) -> Learnt:
+    """`shared` also has the binned columns × rows, and the rows' clusters."""
+    space, bins, clusters = shared
     left = space.weighted(remainder(fit.effects(space), fit.outcome)[None], fit.ratio)[0]
-    means, spreads, parts = [], [], halves(len(left))
+    means, spreads, parts = [], [], halves(len(left), clusters)
     for other in reversed(parts):
         rows = other[:_MOST_TRAINING_ROWS]
         own = bins[:, rows]
@@ -74,9 +77,12 @@ class Learners:
 
     bins: np.ndarray  # (the design's columns, then the covariates) × rows
     learnt: list[Learnt]
+    clusters: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        self._halves = [(rows, self.bins[:, rows]) for rows in halves(self.bins.shape[1])]
+        self._halves = [
+            (rows, self.bins[:, rows]) for rows in halves(self.bins.shape[1], self.clusters)
+        ]
 
     def redrawn(
         self, fit: CrossFit, columns: np.ndarray, drawn: np.ndarray, weights: np.ndarray

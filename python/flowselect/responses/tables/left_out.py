@@ -29,7 +29,9 @@ def remainders(shared: tuple[Space, bool], job: tuple[Fit, np.ndarray]) -> Remai
         if not fit.outcome.normal:
             fork = vetted(fork, fit.outcome, fit.terms)
         values[label], curved[label] = remainder(fork, fit.outcome), _curved_share(fork)
-    left = space.terms.without_interactions(values, labels) if sparse else values
+    left = (
+        space.terms.without_interactions(values, labels, full.design_effect) if sparse else values
+    )
     columns = space.kinship.columns(np.array(list(left.values())))
     return {
         k: (columns[n : n + 1], curved.get(k, curved[-1]), values.get(k, values[-1]) - left[k])

@@ -9,10 +9,17 @@ from ..scales import standardised
 from .terms import Terms
 
 _CACHED_CELLS = 2**26
+_TYPICAL_LINES = 30
 
 
 class Space:
-    def __init__(self, terms: Terms, fixed: np.ndarray, weights: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        terms: Terms,
+        fixed: np.ndarray,
+        weights: np.ndarray | None = None,
+        clusters: np.ndarray | None = None,
+    ) -> None:
         """`fixed` is orthonormal terms × rows. The kinship's columns are picked by their place
         alone, so that no feature's values have a say in which others enter it."""
         lines = np.flatnonzero(~terms.curved)
@@ -32,6 +39,17 @@ class Space:
         self.by_feature = np.bincount(terms.features, usable)
         self._rows: dict[int, np.ndarray] = {}
         self._diagonals: dict[float, np.ndarray] = {}
+        self._clusters, self._typical = clusters, lines[spread(len(lines), _TYPICAL_LINES)]
+
+    def design_effect(self, response: np.ndarray) -> float:
+        """How many rows hold one independent row's evidence for a typical line. A search that
+        took dependent rows at their number would fit noise, and with it what is being tested."""
+        if self._clusters is None:
+            return 1.0
+        terms = self.terms.columns(self._typical) * response
+        terms -= terms.mean(1, keepdims=True)
+        ratios = [np.sum(np.bincount(self._clusters, t) ** 2) / (t @ t + 1e-30) for t in terms]
+        return max(float(np.median(ratios)), 1.0)
 
     def standardised(self, values: np.ndarray) -> np.ndarray:
         """Free of the fixed terms, as the rows are weighted."""

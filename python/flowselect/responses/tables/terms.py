@@ -54,7 +54,7 @@ class Terms:
         return coefficients.astype(self.matrix.dtype) @ self.matrix[terms]
 
     def without_interactions(
-        self, residuals: dict[int, np.ndarray], labels: np.ndarray
+        self, residuals: dict[int, np.ndarray], labels: np.ndarray, design_effect: float
     ) -> dict[int, np.ndarray]:
         """Residuals by the label that they leave out, less what products of terms explain."""
         return residuals
@@ -147,11 +147,12 @@ class CurvedTerms(Terms):
         return total
 
     def without_interactions(
-        self, residuals: dict[int, np.ndarray], labels: np.ndarray
+        self, residuals: dict[int, np.ndarray], labels: np.ndarray, design_effect: float
     ) -> dict[int, np.ndarray]:
         if len(self.matrix) > WIDEST_FOR_PRODUCTS:
             return residuals
         screen = Screen(self.matrix, labels[self.features[: len(self.matrix)]])
+        screen.threshold *= design_effect
         return without_products(residuals, screen, self._shapes)
 
     def _shapes(self, column: int, count: int) -> np.ndarray:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import spread
+from ...inference.clustered import Clusters
 from ...inference.distilled_columns import column_test
 from ...inference.learnt_contrasts import LearntTests
 from ...inference.misfit import Probes, model_checks
@@ -34,6 +35,7 @@ class Curves:
     partner_squares: np.ndarray
     partner_features: np.ndarray
     probes: Probes  # the partners and their squares, centred, on the checked rows
+    clusters: np.ndarray | None  # by row
 
     @classmethod
     def of(cls, bound: BoundModel, rows: np.ndarray) -> "Curves":
@@ -47,7 +49,11 @@ class Curves:
         probes = np.concatenate([checked, checked**2])
         probes -= probes.mean(1, keepdims=True)
         basis = CosineBasis.of(matrix)
-        return cls(design, basis, partners, partners**2, design.features[some], Probes(probes))
+        owners, clusters = design.features[some], bound.study.clusters_on(rows)
+        return cls(design, basis, partners, partners**2, owners, Probes(probes), clusters)
+
+    def clusters_on(self, rows: np.ndarray | slice) -> Clusters | None:
+        return None if self.clusters is None else Clusters(self.clusters[rows])
 
     def terms(self, bound: BoundModel, rows: np.ndarray) -> CurvedTerms:
         values = bound.values()
@@ -61,9 +67,7 @@ class Curves:
         )
         return [note] * (len(self.design.features) > WIDEST_FOR_PRODUCTS)
 
-    def _encoded(
-        self, table: Candidates, rows: np.ndarray | slice
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def encoded(self, table: Candidates, rows: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
         """Design columns, and columns × candidates × rows, kept to the range of the data."""
         columns, values = self.design.encode(table.columns, table.values[:, rows])
         return columns, np.clip(values, *self.basis.ranges[columns].T).transpose(2, 0, 1)
@@ -71,7 +75,7 @@ class Curves:
     def test(self, block: Block, labels: np.ndarray, response: Response) -> Findings:
         table, measured = block.draws(), response.rows
         rows = measured if len(measured) < table.weights.shape[1] else slice(None)
-        columns, values = self._encoded(table, rows)
+        columns, values = self.encoded(table, rows)
         outside = labels[self.partner_features] != block.label
         partners = self.partners[:, rows], self.partner_squares[:, rows], outside
         residuals = response.residuals(block.label, block.columns)
@@ -79,10 +83,12 @@ class Curves:
         bins = np.array([self.basis.bins(k, own) for k, own in zip(columns, values, strict=True)])
         if isinstance(response, LeftOutColumns) and response.learners:
             learnt = LearntTests.of(response.learners, columns, bins, weights, residuals)
-        tests = []
+        tests, clusters = [], self.clusters_on(rows)
         for column, candidates, own_bins in zip(columns, values, bins, strict=True):
             cosines = self.basis.cosines[:, : self.basis.counts[column]]
-            test = partial(column_test, candidates, weights, own_bins, cosines, partners)
+            test = partial(
+                column_test, candidates, weights, own_bins, cosines, partners, clusters=clusters
+            )
             if learnt:
                 p, z = test(learnt.residuals, learnt.beside(candidates))
                 tests.append((p, z, doubtful(test, p, learnt.residuals, learnt.unsettled)))
@@ -103,12 +109,16 @@ class Curves:
         table = block.draws()
         total = table.weights.shape[1]
         rows = spread(total, _CHECKED_ROWS) if total > _CHECKED_ROWS else slice(None)
-        columns, values = self._encoded(table, rows)
+        columns, values = self.encoded(table, rows)
         centred = values - np.einsum("cmi,mi->ci", values, table.weights[:, rows])[:, None]
         variances = np.einsum("cmi,cmi,mi->ci", centred, centred, table.weights[:, rows])
         outside = np.tile(labels[self.partner_features] != block.label, 2)
         checks = model_checks(
-            centred[:, 0].astype(np.float32), variances.astype(np.float32), self.probes, outside
+            centred[:, 0].astype(np.float32),
+            variances.astype(np.float32),
+            self.probes,
+            outside,
+            self.clusters_on(rows),
         )
         checks["informative"] = total * variances.mean(1)
         owned = self.design.features[columns] == table.columns[:, None]
