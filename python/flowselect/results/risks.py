@@ -20,11 +20,9 @@ _AT_RISK = "The false discovery rate may exceed its target."
 
 
 def doubts_of(study: Study, traits: Sequence[int], found: np.ndarray | None) -> pd.DataFrame:
-    """Traits × features: 1 where `placebo.doubtful`, 0 where not, and NaN where none was tried."""
-    names, values = (
-        [study.traits[number].name for number in traits],
-        np.nan if found is None else found,
-    )
+    """Traits × features: 1 where a placebo raised a doubt, 0 where not, NaN if none was tried."""
+    names = [study.traits[number].name for number in traits]
+    values = np.nan if found is None else found
     return pd.DataFrame(values, names, study.features.names, np.float32)
 
 
@@ -34,7 +32,7 @@ def misfit(
     """Notes and warnings. Where a placebo was tried, it decides, unless the misfit is gross.
     Elsewhere a few badly fitted features are a note, unless the selection leans on them."""
     notes, warnings, selected = list[str](), list[str](), table[table.selected]
-    doubtful = selected[_looked_up(doubts, selected) == 1]
+    doubtful = table[_looked_up(doubts, table) == 1]
     if len(doubtful):
         serious = len(doubtful) >= _TOLERATED_DOUBT * fdr * len(selected)
         (warnings if serious else notes).append(_about_doubts(doubtful, len(doubts), serious))
@@ -55,9 +53,10 @@ def misfit(
 def _about_doubts(doubtful: pd.DataFrame, traits: int, serious: bool) -> str:
     names = doubtful.lead + (" for " + doubtful.trait if traits > 1 else "")
     return (
-        f"The feature model fits too badly for this response: its errors alone "
-        f"could have selected {listing(names, 8)}. {f'{_AT_RISK} ' * serious}Take such a feature "
-        "as standing for its close relatives too, or test them together with `groups`."
+        "The feature model fits too badly for this response: its errors alone "
+        f"could have selected {listing(names, 8)}, whose evidence was discounted. "
+        f"{f'{_AT_RISK} ' * serious}Take a selected feature as standing for its close relatives "
+        "too, or test them together with `groups`."
     )
 
 

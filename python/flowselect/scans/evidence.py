@@ -43,7 +43,7 @@ class Evidence:
     checks: Findings  # by feature: informative, acceptance, and those of `misfit.model_checks`
     predictors: list[str]
     importance: np.ndarray | None = None  # traits × hypotheses × (estimate, low, high)
-    doubts: np.ndarray | None = None  # traits × features: `placebo.doubtful`, or NaN if not asked
+    doubts: np.ndarray | None = None  # traits × features: by `placebo.discounted`, or else NaN
 
     @classmethod
     def of(

@@ -64,6 +64,12 @@ class GroupTests:
 
         outcome = max(np.flatnonzero(fits.traits == trait).tolist(), key=strength)
         replaces, chances = candidates(fits.models[outcome], fits.space, self.originals[features])
+        if len(features) > 1 and fits.learners:
+            # Those chances are from single effects, which say nothing of who is in an interaction.
+            model, terms = fits.models[outcome], fits.space.terms
+            columns = np.flatnonzero(np.isin(terms.features[~terms.curved], features))
+            joint = fits.learners.gain(outcome, columns, model.Py) / model.noise
+            chances += joint / (joint + strength(outcome) + 1) * (1 / len(features) - chances)
         return Suspects(outcome, replaces, features, chances)
 
     def _p_values(self, batch: Batch, evidence: Evidence) -> np.ndarray:

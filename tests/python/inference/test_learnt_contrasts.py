@@ -52,6 +52,27 @@ def test_the_warning_goes_with_the_response_that_a_poor_model_fails():
     assert (straight.signals.query("lead == 'x0'").probability == 1).all()
 
     curved = flowselect.select(X, X[:, :3].prod(1, keepdims=True) + 0.1 * noise, model=model)
-    false = curved.signals.query("lead == 'x3'")
-    assert len(false) and (false.probability <= 0.5).all()
+    assert set(curved.signals.lead) >= {"x0", "x1", "x2"} and "x3" not in set(curved.signals.lead)
     assert any("could have selected" in each and "x3 for" in each for each in curved.warnings)
+
+
+def test_a_signal_on_a_badly_fitted_feature_is_not_certain_where_no_placebo_was_tried():
+    rng = np.random.default_rng(4)
+    X = rng.normal(size=(600, 3))
+    X[:, 1] += X[:, 0] ** 2
+    y = X[:, 1] + X[:, 2] + rng.normal(size=600)
+    result = flowselect.select(X, y, model="gaussian", test="distilled", predictor="ridge")
+    assert result.signals.set_index("lead").probability[["x1", "x2"]].tolist() == [0.5, 1]
+
+
+def test_a_signal_from_an_interaction_does_not_name_the_wrong_copy():
+    """Each copy has a curve of its own that mimics the product, and either's may fit better."""
+    rng = np.random.default_rng(3)
+    X = rng.normal(size=(1200, 4))
+    X[:, 1], X[:, 2] = X[:, 0] + 0.05 * X[:, 1], 0.5 * X[:, 0] + X[:, 2]
+    Y = np.sign(X[:, [0]] * X[:, [2]]) + 0.5 * rng.normal(size=(1200, 6))
+    groups = {"x0": "copies", "x1": "copies"}
+    signals = flowselect.select(X, Y, groups=groups, model="gaussian").signals
+    own = signals[signals.lead.isin(groups)]
+    assert len(own) == 6 and all("x0" in each for each in own.features)
+    assert (own.probability < 0.7).all()

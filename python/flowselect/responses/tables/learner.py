@@ -96,3 +96,13 @@ class Learners:
                 expected[rows] -= values[0]
                 departures.append((rows, values))
         return Redrawn(expected, departures)
+
+    def gain(self, outcome: int, columns: np.ndarray, left: np.ndarray) -> float:
+        """The sum of squares of `left` that the trees surely explain by these columns: half the
+        rise when they come from another row, less two standard errors."""
+        fit, own = self.learnt[outcome].mean, self.bins[columns]
+        drawn, weights = np.stack([own, np.roll(own, 1, axis=1)], 1), np.zeros((2, len(left)))
+        weights[1] = 1
+        shuffled = self.redrawn(fit, columns, drawn, weights).expected
+        rises = ((left - shuffled) ** 2 - (left - fit.predictions) ** 2) / 2
+        return max(float(rises.sum() - 2 * np.linalg.norm(rises)), 0)

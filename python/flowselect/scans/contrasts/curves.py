@@ -11,7 +11,7 @@ from ...inference.distilled_columns import column_test
 from ...inference.learnt_contrasts import LearntTests
 from ...inference.misfit import Probes, model_checks
 from ...inference.multiplicity import simes
-from ...inference.placebo import doubtful
+from ...inference.placebo import discounted
 from ...models.bound import BoundModel
 from ...responses.base import Response
 from ...responses.design import Design
@@ -91,7 +91,8 @@ class Curves:
             )
             if learnt:
                 p, z = test(learnt.residuals, learnt.beside(candidates))
-                tests.append((p, z, doubtful(test, p, learnt.residuals, learnt.unsettled)))
+                p, doubtful = discounted(test, p, learnt.residuals, learnt.unsettled)
+                tests.append((p, z, doubtful))
             else:
                 tests.append((*test(residuals), np.full(len(residuals.values), np.nan)))
         by_column = dict(zip(("p", "z", "doubt"), np.array(tests).transpose(1, 2, 0), strict=True))
