@@ -19,17 +19,13 @@ SEED = 31
 TRAITS = {"rice": 40, "rice-untyped": 40, "rice-cases": 30, "soy": 6, "tumours": 40}
 # name: what to replace, with what, and the tasks on which it might matter
 SAFEGUARDS: dict[str, tuple[str, Any, list[str]]] = {
-    "variance factor": ("inference.tails.earned", lambda f, _: f**0, ["rice", "tumours"]),
-    "genomic control": ("scans.evidence.deflated", lambda p, _: p, ["rice"]),
-    "trust in hints": ("inference.multiplicity._TRUST_IN_HINTS", 0, ["rice"]),
+    "variance factor": ("inference.tails.variance_factor", lambda f, _: f**0, ["rice"]),
+    "sandwich": ("inference.distilled_calls._LEANING", 0, ["rice-cases"]),
+    "genomic control": ("scans.evidence.inflation_of", lambda z, *_: np.ones(len(z)), ["rice"]),
     "Cauchy correction": ("inference.multiplicity._CAUCHY_EXCESS", 0, ["rice"]),
-    "entry price": ("responses.effects._SLAB_PRICE", -2, ["rice", "tumours"]),
-    "least region size": ("hypotheses.regions._ROWS_PER_REGION", 1, ["rice"]),
     "patterns of gaps": ("responses.fixed.gap_patterns", lambda gaps: gaps[:0].T, ["soy"]),
-    "vetting of effects": ("responses.fit._vetted", lambda effects, *_: effects, ["rice-cases"]),
-    "pairs and groups": ("signals.search.groups_of", lambda *_: [], ["tumours"]),
-    "untyped causes": ("signals.markers.untyped_share", lambda _: 0.0, ["rice-untyped"]),
-    "wider intervals": ("signals.markers._OVERCONFIDENCE", 1, ["rice-untyped"]),
+    "groups of near copies": ("scans.groups.nested_groups", lambda *_: [], ["tumours"]),
+    "untyped causes": ("responses.genotypes.cause.UNTYPED", 0.0, ["rice-untyped"]),
 }
 signals = scorecard_tasks("signals")
 
