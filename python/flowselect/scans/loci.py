@@ -39,7 +39,11 @@ from .environments import block_p_values
 from .evidence import Evidence
 from .panel_fits import PanelFits
 
-MISS_SHARE = 1 / 3  # of the false discovery rate, for intervals that miss their cause
+# The share of the false discovery rate for intervals that miss their cause: in a cross, where most
+# causes are faint and the test needs the rest, and in other panels.
+_MISS_SHARE = {True: 1 / 3, False: 1 / 2}
+# Beside a cause that the markers tag badly, one with this share of its strength is its leftover.
+_LEFTOVER = 0.3
 # In a cross, two causes are one signal if they are this near, as −log r; or that close, and each
 # could lie where the other does.
 _NEAR_COPY, _CLOSE = 0.07, 0.4
@@ -64,6 +68,13 @@ class _Locus:
     members: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # less others' stand-ins
     p: float = 1.0
     weight: float = 1.0
+
+    @property
+    def around(self) -> tuple[float, float]:
+        """The span, and as much again on each side."""
+        first, last = self.span
+        return 2 * first - last, 2 * last - first
+
     interacts: bool = False  # whether it showed in the contrasts between environments
 
 
@@ -74,7 +85,7 @@ class LocusTests:
 
     def claims(self, batch: Batch, evidence: Evidence) -> dict[int, Claims]:
         """By the trait's number in the batch."""
-        found = {}
+        found, miss = {}, _MISS_SHARE[self.bound.is_cross]
         for fits in cast(list[PanelFits], batch.fits):
             by_trait = {trait: self._loci(fits, trait) for trait in np.unique(fits.traits)}
             self._test(fits, [locus for loci in by_trait.values() for locus in loci], evidence)
@@ -84,7 +95,7 @@ class LocusTests:
                 members = [frozenset([number]) for number in range(len(loci))]
                 suspects = [each.suspects for each in loci].__getitem__
                 count = len(self.tested.names)
-                found[trait] = Claims(p, weights, count, members, None, MISS_SHARE, suspects)
+                found[trait] = Claims(p, weights, count, members, None, miss, suspects)
         return found
 
     def _loci(self, fits: PanelFits, trait: int) -> list[_Locus]:
@@ -125,13 +136,16 @@ class LocusTests:
         kinds = {(each.suspects.outcome, each.interacts) for each in (stronger, weaker)}
         if self.bound.is_cross and len(kinds) == 1:
             return apart < _NEAR_COPY or (overlap and apart < _CLOSE)
+        if not self.bound.is_cross and weaker.strength < _LEFTOVER * stronger.strength:
+            first, last = stronger.around
+            overlap = first <= weaker.span[1] and weaker.span[0] <= last
         return overlap and apart < np.inf
 
     def _members(self, locus: _Locus, loci: list[_Locus]) -> np.ndarray:
         numbers, lead = self.bound.chromosome_numbers, locus.suspects.lead
         chromosome = self.bound.chromosomes[numbers[lead]]
         along, places = np.cumsum(chromosome.model.distances), np.arange(len(chromosome.columns))
-        first, last = np.interp(locus.span, places, along)
+        first, last = np.interp(locus.span if self.bound.is_cross else locus.around, places, along)
         linked = (along >= first - LINKED) & (along <= last + LINKED)
         linked &= np.abs(places - self.places[lead]) <= _WIDEST
         for other in loci:

@@ -25,6 +25,7 @@ from .structure import Runs, Whitened
 from .windows import LONGEST_FLANK, SHORTEST_FLANK, Window
 
 OUTBRED = 0.5  # the most inbreeding: selfing for one generation
+_MAIN_AXES, _ROWS_PER_MAIN_AXIS = 5, 300  # their products then take under 1% of the rows' worth
 _SAME_FAMILIES = 0.8  # the share of rows on which two partitions agree
 _FLANK = 6
 _JOINT_DRAWS = 16
@@ -125,7 +126,18 @@ class BoundGenotypes(BoundModel):
         return Dosages(models, rows, self.subsets[rows], own, self.outbred, self.is_cross)
 
     def structure(self, fixed: np.ndarray) -> np.ndarray:
-        return Whitened.of(*self._runs).shared_axes(fixed.astype(np.float32)).astype(float)
+        """An outbred panel also gets its chromosomes' own ancestry, and the products of the main
+        axes. A subpopulation's effect is no straight line in them, and a marker's heterozygosity
+        would stand for the bend."""
+        whitened, fixed = Whitened.of(*self._runs), fixed.astype(np.float32)
+        axes = whitened.shared_axes(fixed)
+        if self.outbred and axes.size and not self.is_cross:
+            known = np.linalg.qr(np.hstack([fixed.T, axes]))[0].T
+            axes = np.hstack([axes[:, :1], whitened.local_axes(known), axes[:, 1:]])
+            main = axes[:, : min(_MAIN_AXES, len(axes) // _ROWS_PER_MAIN_AXIS)]
+            first, second = np.triu_indices(main.shape[1])
+            axes = np.hstack([axes, main[:, first] * main[:, second]])
+        return axes.astype(float)
 
     @cached_property
     def _runs(self) -> tuple[Runs, np.ndarray]:

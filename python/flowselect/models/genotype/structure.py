@@ -4,7 +4,7 @@ Plain principal components of a cross mostly show linkage, which hides its famil
 of markers are whitened first. Linkage is then flat, and what stands out is shared between runs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...core.study import MISSING
 
 _RUN = 16  # markers
 _RUNS = 64
+_FEWEST_RUNS = 9  # in a chromosome, for an axis of its own that is no single locus
 _MOST_ROWS = 6000  # that the directions are learnt from
 # In calls' variance. A direction with less is carried by a few miscalls, and is not scaled up.
 _LEAST_VARIANCE = 0.01
@@ -87,6 +88,20 @@ class Whitened:
         kept = np.flatnonzero(squares > max(edge + margin, 2 * margin) ** 2)[::-1]
         left = directions[:, kept]
         return first @ left + second @ (shared.T @ left / np.sqrt(squares[kept]))
+
+    def local_axes(self, fixed: np.ndarray) -> np.ndarray:
+        """Rows × axes along which the two ends of a chromosome agree, beside `fixed`: its own
+        ancestry, after recent admixture. Linkage does not get past the run between them."""
+        found = [np.empty((len(self.values), 0), np.float32)]
+        for number in np.unique(self.chromosomes):
+            own = self.chromosomes == number
+            if len(np.unique(self.runs[own])) >= _FEWEST_RUNS:
+                values = self.values[:, own] - fixed.T @ (fixed @ self.values[:, own])
+                part = replace(
+                    self, values=values, runs=self.runs[own], chromosomes=self.chromosomes[own]
+                )
+                found.append(values @ (values.T @ part.shared_axes(margin=0.2)[:, :1]))
+        return np.hstack(found)
 
     def _halves(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Whole chromosomes. The ends of a lone one are independent given the run between them."""

@@ -24,7 +24,7 @@ from .untyped import REACH, UNLINKED, Proxies, UntypedCause, unbroken_block
 
 # The prior of an untyped cause only approximates a real variant, so its likelihood is tempered: by
 # a half where the χ² that the panel's proxies leave unexplained reaches this.
-_MISFIT = 150
+_MISFIT = 100
 # A real variant is often close to one marker, which a normal prior then puts it beside, however
 # far away that is. So its place is blurred by this share of the distance to a proxy,
 _BLUR = 0.35
