@@ -24,11 +24,14 @@ from .signal import Signal
 
 COLUMNS = ["trait", "name", "other_trait", "other_name", "probability"]
 _CANDIDATES = 60  # of a signal
-# Two causes are about this far apart beforehand, as −log r². It is 20 cM in inbred lines.
-_APART = 1.3
+# Two causes are about this far apart beforehand, as −log r². It is some 30 cM in inbred lines.
+_APART = 2.0
 _STEP = 0.1  # between the points that stand for an untyped cause in a cross, in the same unit
 _MOST_STEPS = 8
 _MOST_CORRELATED = 0.98
+# No candidate is quite an untyped cause, and two fit one better than one does, the more so the
+# stronger it is. So the likelihood is tempered: by a half where the traits' χ² reach this.
+_MISFIT = 150
 
 
 @dataclass
@@ -115,7 +118,8 @@ class _Candidates:
         crossed = rho / left * self.r[np.ix_(used, used)].clip(-1, 1).astype(float)
         determinants = p * q - crossed**2
         factors = (q * s**2 + 2 * crossed * s * t + p * t**2) / determinants - np.log(determinants)
-        factors = np.exp((factors - factors.max()) / 2)
+        trust = 1 / (1 + (np.max(a**2) + np.max(b**2)) / left / _MISFIT)
+        factors = np.exp(trust * (factors - factors.max()) / 2)
         shares = self.shares[used]
         if self.along is None:  # two columns of a table are two causes
             second_place = (1 - np.eye(len(used))) / max(len(used) - 1, 1)
