@@ -28,6 +28,7 @@ from .ids import align, by_label, has_ids, labels, may_be_row_numbers
 from .sheets.cells import date_text
 from .sheets.text import is_path
 
+_LEAST_WEIGHT = 1e-5  # of the mean. Less can only mean that a row is not to count
 _MOST_TERMS = 4000
 
 
@@ -89,7 +90,10 @@ class Layout:
     def _trait(
         self, trait: Trait, samples: np.ndarray, terms: Any, groups: np.ndarray, notes: list[str]
     ) -> Trait:
-        seen, n_samples = np.flatnonzero(~np.isnan(trait.values)), samples.max() + 1
+        seen, n_samples = (
+            self._telling(trait, len(samples) > samples.max() + 1, notes),
+            samples.max() + 1,
+        )
         owners, firsts = np.unique(samples[seen], return_index=True)
         repeated, unordered = len(owners) < len(seen), trait.kind in ("multiclass", "survival")
         alike = not varies_within(trait.values[seen], samples[seen])
@@ -124,6 +128,18 @@ class Layout:
         return Trait(
             trait.name, "continuous", values, weights=weights, trials=trials if several else None
         )
+
+    def _telling(self, trait: Trait, repeats: bool, notes: list[str]) -> np.ndarray:
+        """Its records, but for environments in which it has one value. Those would seem to be free
+        of noise, and would outweigh the rest."""
+        by_place = pd.Series(trait.values).groupby(self.environments)
+        flat = (by_place.nunique() == 1) & (by_place.count() > 1)
+        if not repeats or trait.kind in ("multiclass", "survival") or by_place.nunique().max() < 2:
+            flat[:] = False
+        if flat.any():
+            names = listing(self.names[k] for k in flat.index[flat])
+            notes.append(f"Left out the records of {quoted(trait.name)} in {names}: all are equal.")
+        return np.flatnonzero(~np.isnan(trait.values) & ~flat[self.environments].to_numpy())
 
     def _terms(self, varying: list[Column]) -> Any:
         """Block 1 of one trial is not block 1 of another, so a factor is nested in them."""
@@ -207,7 +223,7 @@ def read_layout(
     usable = np.ones(len(kept), bool)
     for reason, lacking in {
         "no environment": environments < 0,
-        "no weight, or one of zero": ~(weights > 0),
+        "no weight, or next to none": ~(weights > _LEAST_WEIGHT * np.nanmean(weights)),
         "a missing covariate": np.any([~usable, *(each for each in gaps if not each.all())], 0),
     }.items():
         if gone := int((usable & lacking).sum()):

@@ -18,10 +18,11 @@ if TYPE_CHECKING:
 
 _ROUNDS = 15
 _POOLED_RECORDS = 4  # that the pooled noise counts as, beside an environment's own
+_WILD = 6  # standard deviations. One slipped decimal point must not discredit a whole trial
 _RECORDS_IN_A_GROUP = 50
 FEWEST_REPEATED = 0.1  # of the samples. Fewer are more likely a slip than a design
 # Weights cost a trait a kinship of its own, which is not worth less information than this.
-_LEAST_GAIN = 1.02
+WORTH_WEIGHTS = 1.02
 
 
 @dataclass
@@ -55,7 +56,8 @@ class Records:
             left = y - _least_squares(terms, members, y, w, doubts)
             shrunk = doubts * (members @ (w * left))
             variance = shrunk @ shrunk / (doubts @ precisions + 1e-300)
-            squares = np.bincount(places, weights * (left - shrunk[self.samples]) ** 2)
+            errors = weights * (left - shrunk[self.samples]) ** 2
+            squares = np.bincount(places, np.minimum(errors, _WILD**2 * noises[places]))
             df = np.bincount(places, 1 - w * doubts[self.samples])
             pooled = np.exp(df @ np.log(squares / df + 1e-6 * total) / df.sum())
             noises = (squares + _POOLED_RECORDS * pooled) / (df + _POOLED_RECORDS)
@@ -77,7 +79,7 @@ def sample_values(trials: Trials) -> tuple[np.ndarray, np.ndarray | None]:
     precisions[precisions == 0] = np.nan
     values = trials.mean + (trials.precisions * trials.deviations).sum(1) / precisions
     weights = 1 / (trials.variance + 1 / precisions)
-    return values, relative(weights) if gain(weights) >= _LEAST_GAIN else None
+    return values, relative(weights) if gain(weights) >= WORTH_WEIGHTS else None
 
 
 def noise_groups(columns: list[np.ndarray], n_records: int) -> np.ndarray:

@@ -72,10 +72,11 @@ class Residuals:
         up to O(n^-½). If relatives depart from that model alike, the ratio makes the test a mixed
         model's score test. It is taken from all rows, also for an outcome with gaps.
         """
-        kinship, squares = self.kinship, self.kinship.squares(departures) + 1e-20
+        kinship, squares = self.kinship, sums_of_squares(departures) + 1e-20
         rotated = kinship.columns(departures).rotated if rotated is None else rotated
         ratios, places = np.unique(self.ratios, return_inverse=True)
-        left = np.array([1 - kinship.explained(rotated, ratio) / squares for ratio in ratios])
+        whole = 1 if kinship.weights is None else kinship.squares(departures) / squares
+        left = np.array([whole - kinship.explained(rotated, ratio) / squares for ratio in ratios])
         mean = np.array([max(kinship.trace(ratio), 1e-6) for ratio in ratios]) / departures.shape[1]
         return (np.maximum(left, 1e-4) / mean[:, None])[places]
 

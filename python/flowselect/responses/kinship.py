@@ -52,6 +52,7 @@ class Kinship:
     loadings: np.ndarray  # Z along the eigenvectors: columns × eigenvectors
     features: np.ndarray  # the feature behind each column
     weights: np.ndarray | None = None  # D
+    _masses: np.ndarray | None = None  # with weights, the inner products of D times the basis
     left_out: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # of the columns
     _restorings: dict[float, np.ndarray] = field(default_factory=dict)
 
@@ -68,7 +69,8 @@ class Kinship:
         if weights is not None:
             roots = np.sqrt(weights).astype(columns.dtype)
             level = cls.of(columns * roots, features, np.linalg.qr((fixed * roots).T)[0].T, rank)
-            return replace(level, basis=level.basis / roots, weights=roots**2)
+            masses = (level.basis * roots**2) @ level.basis.T
+            return replace(level, basis=level.basis / roots, weights=roots**2, _masses=masses)
         fixed, rounding = fixed.astype(columns.dtype), np.finfo(columns.dtype).eps
         Z = columns / (np.linalg.norm(columns, axis=1, keepdims=True) + np.sqrt(rounding))
         Z -= (Z @ fixed.T) @ fixed
@@ -157,6 +159,11 @@ class Kinship:
 
     def trace(self, ratio: float) -> float:
         """Of W."""
+        if self._masses is not None:
+            count, restoring = len(self.fixed), self.restoring(ratio)
+            taken = self._masses.diagonal() @ np.r_[np.ones(count), self.absorbed(ratio)]
+            restored = np.vdot(restoring @ self._masses[count:, count:], restoring)
+            return float(self.weighed(np.ones(self.basis.shape[1])).sum() - taken + restored)
         return float(self.df - self.absorbed(ratio).sum() + np.sum(self.restoring(ratio) ** 2))
 
 

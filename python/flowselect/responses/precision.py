@@ -1,4 +1,5 @@
-"""Learn the precision of a trait's rows, where a covariate shows that it differs.
+"""The precision of a trait's rows: weights as far as it bears them out, or else what a covariate
+shows.
 
 Only the trait and the covariates are looked at. Every null holds both fixed, so the weights are
 constants under it.
@@ -14,7 +15,7 @@ from scipy.special import fdtrc
 from ..core.study import Study, Trait
 from ..core.words import listing
 from ..inputs.covariates import factor_levels
-from ..patterns.records import gain, relative
+from ..patterns.records import WORTH_WEIGHTS, gain, relative
 from .fixed import covariate_terms, orthonormal
 from .kinds import outcomes
 from .scales import standardised
@@ -24,24 +25,58 @@ from .scales import standardised
 _LEAST_GAIN = 1.2
 _LEVEL = 1e-3
 _POOLED_ROWS = 10  # that the pooled variance counts as, beside a group's own
+_SHARED = np.r_[0, 2.0 ** np.arange(-8, 20)]  # variances, beside that of a row of mean weight
 _BINS = 5  # of a covariate with more values
 
 
 def with_learnt_weights(study: Study) -> Study:
-    """For the measurements that have no weights yet."""
-    if study.covariates.empty:
+    if study.covariates.empty and all(trait.weights is None for trait in study.traits):
         return study
     groupings = dict(_groupings(study.covariates))
     fixed = orthonormal(covariate_terms(study.covariates.to_numpy(float)))
-    found = [_weighted(trait, groupings, fixed) for trait in study.traits]
-    notes = list(study.notes)
-    if names := [trait.name for trait, shown_by in found if shown_by]:
-        by = dict.fromkeys(name for _, shown_by in found for name in shown_by)
+    traits, notes, learnt, evened, by = [], list(study.notes), [], [], dict[str, None]()
+    for trait in study.traits:
+        if trait.weights is None:
+            own, shown_by = _weighted(trait, groupings, fixed)
+            learnt += [trait.name] * bool(shown_by)
+            by |= dict.fromkeys(shown_by)
+        else:
+            own = _borne_out(trait, fixed)
+            left = 1 if own.weights is None else gain(own.weights)
+            evened += [trait.name] * (gain(trait.weights) > _LEAST_GAIN * left**2)
+        traits.append(own)
+    if learnt:
         notes.append(
-            f"The noise of {listing(names)} differs with {listing(by)}, so samples were weighted "
+            f"The noise of {listing(learnt)} differs with {listing(by)}, so samples were weighted "
             "by their precision."
         )
-    return replace(study, traits=[trait for trait, _ in found], notes=notes)
+    if evened:
+        notes.append(
+            f"The weights differ much more than the variance of {listing(evened)} does, so they "
+            "were evened out to fit it."
+        )
+    return replace(study, traits=traits, notes=notes)
+
+
+def _borne_out(trait: Trait, fixed: np.ndarray) -> Trait:
+    """With the weights 1 / (a + 1 / w), for the least a that the trait does not reject.
+
+    Weights seldom count the variance that all rows have. A response model that trusted them would
+    take the noise of its heaviest rows for effects, and the test would not hold.
+    """
+    assert trait.weights is not None
+    rows = ~np.isnan(trait.values)
+    variances, tried = _SHARED[:, None] + 1 / trait.weights[rows], []
+    for values in outcomes(trait)[0].scales().values():
+        left = standardised(values, fixed[:, rows])
+        if not left.any():
+            return replace(trait, weights=None)
+        deviances = rows.sum() * np.log((left**2 / variances).mean(1)) + np.log(variances).sum(1)
+        own = variances[np.argmax(deviances <= deviances.min() + 1)]
+        tried.append((_jarque_bera(left / np.sqrt(own)), own))
+    weights = np.full(len(rows), np.nan)
+    weights[rows] = 1 / min(tried, key=lambda each: each[0])[1]
+    return replace(trait, weights=relative(weights) if gain(weights) >= WORTH_WEIGHTS else None)
 
 
 def _groupings(covariates: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
@@ -61,7 +96,7 @@ def _weighted(
     """And the covariates that show the noise. A change of scale may be all it takes to even that
     out, so weights must gain on every scale. The scale that they leave most normal gives them."""
     outcome, rows = outcomes(trait)[0], ~np.isnan(trait.values)
-    if trait.weights is not None or not outcome.normal:
+    if not outcome.normal or not groupings:
         return trait, []
     own = {name: pd.factorize(groups[rows])[0] for name, groups in groupings.items()}
     tried = []

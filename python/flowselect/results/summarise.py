@@ -76,6 +76,7 @@ def result(model: FeatureModel, scan: Scan, parts: list[Part], options: Options)
             *(model.limits or []),
             *notes,
             *refitting_notes(options.predictor),
+            *_unused_by_holdout(study, plan),
             *scan.method.contrasts.notes(scan.bound),
             *misfit_notes,
         ],
@@ -164,6 +165,15 @@ def _settings(
         "asked": _asked(options),
         "software": software(),
     }
+
+
+def _unused_by_holdout(study: Study, plan: Plan) -> list[str]:
+    note = (
+        "The holdout test counts all samples alike, and tests only a trait's mean over the "
+        'environments. `test="distilled"` uses their precision, and their differences.'
+    )
+    given = any(trait.weights is not None or trait.trials for trait in study.traits)
+    return [note] * (given and plan.test == "hrt")
 
 
 def _about_rows(study: Study) -> dict:

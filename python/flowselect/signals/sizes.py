@@ -10,6 +10,9 @@ from ..responses.kinship import sums_of_squares
 from ..responses.mixed import MixedModel
 
 _FEWEST_CARRIERS = 3
+# Of the sandwich's factor. Weights were evened out with the effects still in the trait, so the
+# heaviest rows have less noise than the model says.
+_LEAST_IF_WEIGHTED = 0.4
 
 
 @dataclass
@@ -64,7 +67,8 @@ class Sizes:
         if clusters is not None:
             by_cluster, pulls = Clusters(clusters), W.kinship.weighed(pulls, -1)
             unequal *= [by_cluster.design_effect(each, fit.Py, W.kinship) for each in pulls]
-        errors = np.sqrt(plain * np.maximum(unequal, 1))
+        least = 1 if W.kinship.weights is None else _LEAST_IF_WEIGHTED
+        errors = np.sqrt(plain * np.maximum(unequal, least))
         self.effects, self.errors = means[:count], errors[:count]
         self.bends, self.bend_errors = np.full((2, count), np.nan)
         self.bends[bent], self.bend_errors[bent] = means[count:], errors[count:]

@@ -38,6 +38,15 @@ def test_values_are_in_the_traits_units_however_lines_were_advanced(X, plots):
     assert any(f"{len(plots)} records of {LINES} samples" in note for note in study.notes)
 
 
+def test_neither_a_wild_record_nor_a_constant_trial_upsets_the_weights(X, plots):
+    flat = plots[:LINES].assign(year=2030, y=0.0)
+    plots.loc[0, "y"] *= 10
+    study = prepare(X, pd.concat([plots, flat]), environment="year")
+    first, second, third = study.traits[0].trials.precisions.max(0)
+    assert first > max(second / 4, 4 * third)
+    assert any("'2030': all are equal" in note for note in study.notes)
+
+
 def test_every_way_to_give_records_agrees(X, plots, tmp_path):
     expected = prepare(X, plots, environment="year").traits[0].values
     plots.to_csv(tmp_path / "plots.csv", index=False)
@@ -124,3 +133,14 @@ def test_noise_is_learnt_only_where_no_scale_evens_it_out(X):
     assert 5 < unequal.weights[1] / unequal.weights[0] < 20
     assert equal.weights is None
     assert logs.weights is None
+
+
+def test_weights_count_as_far_as_the_trait_bears_them_out(X):
+    rng = np.random.default_rng(7)
+    weights, noise = rng.lognormal(0, 1.2, LINES), rng.normal(size=LINES)
+    y = pd.DataFrame({"right": noise / np.sqrt(weights), "wrong": noise}, X.index)
+    study = with_learnt_weights(prepare(X, y, weights=weights))
+    right, wrong = (trait.weights for trait in study.traits)
+    assert np.polyfit(np.log(weights), np.log(right), 1)[0] > 0.9
+    assert wrong is None or wrong.std() < 0.2
+    assert "variance of 'wrong' does" in study.notes[-1]

@@ -24,6 +24,8 @@ def test_p_is_that_of_the_dense_model():
     V = np.diag(1 / W.measured(weights)) + 2 * Z.T @ Z + 3 * np.outer(x[4], x[4])
     free = null_space(W.measured(fixed))
     P = free @ np.linalg.solve(free.T @ V @ free, free.T)
+    whole = Weights(W.kinship, 2.0)(kinship.columns(np.eye(60)))
+    assert W.kinship.trace(2.0) == pytest.approx(np.trace(whole))
     assert W.measured(model.Py) == pytest.approx(P @ y, abs=1e-3)
     assert model.xPx(kinship.columns(X[:3])) == pytest.approx((x @ P @ x.T).diagonal()[:3], 1e-3)
 
