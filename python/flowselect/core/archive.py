@@ -13,8 +13,9 @@ import numpy as np
 
 from .saved_forms import form_named, saved_name
 
-FORMAT_VERSION = 2
-_MOST_GROWTH = 100  # nothing is compressed here, but a user may have zipped the files again
+FORMAT_VERSION = 3
+_FIRST_DEFLATED = 3
+_MOST_GROWTH = 100  # when unzipped
 
 
 class UnreadableArchive(Exception):
@@ -32,6 +33,16 @@ def pack(value: Any) -> bytes:
         for number, array in enumerate(arrays):
             with file.open(zipfile.ZipInfo(f"{number}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
+    plain = buffer.getvalue()
+    small = _deflated(plain) if _version_of(flat) >= _FIRST_DEFLATED else plain
+    return small if len(plain) < _MOST_GROWTH * len(small) else plain
+
+
+def _deflated(data: bytes) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as plain, zipfile.ZipFile(buffer, "w") as file:
+        for name in plain.namelist():
+            file.writestr(zipfile.ZipInfo(name), plain.read(name), zipfile.ZIP_DEFLATED, 1)
     return buffer.getvalue()
 
 
@@ -64,6 +75,7 @@ def _flatten(value: Any, arrays: list[np.ndarray]) -> Any:
         arrays.append(value)
         return {"array": len(arrays) - 1}
     if is_dataclass(value):
+        value = form_named(saved_name(type(value))).packed(value)
         name = saved_name(type(value))
         saved = {now: then for then, now in form_named(name).renamed.items()}
         parts = {
@@ -81,13 +93,16 @@ def _flatten(value: Any, arrays: list[np.ndarray]) -> Any:
 
 
 def _version_of(node: Any) -> int:
-    """The oldest that has all its classes, so that earlier releases open all that they can."""
+    """The oldest that has all its parts, so that earlier releases open all that they can."""
     if isinstance(node, list):
         return max(map(_version_of, node), default=1)
     if not isinstance(node, dict) or "fields" not in node:
         return 1
-    own = form_named(node["class"]).since if "class" in node else 1
-    return max(own, _version_of(list(node["fields"].values())))
+    within = _version_of(list(node["fields"].values()))
+    if "class" not in node:
+        return within
+    form = form_named(node["class"])
+    return max(within, form.since, *(form.added.get(name, 1) for name in node["fields"]))
 
 
 def _rebuild(node: Any, array: Callable[[int], np.ndarray]) -> Any:
@@ -101,7 +116,8 @@ def _rebuild(node: Any, array: Callable[[int], np.ndarray]) -> Any:
     if "class" not in node:
         return parts
     form = form_named(node["class"])
-    return form.load()(**form.current(parts))
+    value = form.load()(**form.current(parts))
+    return value.restored() if hasattr(value, "restored") else value
 
 
 def _array(file: zipfile.ZipFile, number: int) -> np.ndarray:

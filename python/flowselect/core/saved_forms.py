@@ -16,13 +16,18 @@ class Form:
     path: str  # the class, under `flowselect.models`
     renamed: dict[str, str] = field(default_factory=dict)  # a field in files → in the code
     since: int = 1  # the first format version that has it
+    added: dict[str, int] = field(default_factory=dict)  # likewise, for an optional field
+    # A function that may give a smaller form to save in its place, whose `restored()` undoes that.
+    packer: str = ""
 
     def load(self) -> Any:
-        module, _, name = self.path.rpartition(".")
-        found = vars(import_module(f"flowselect.models.{module}"))[name]
+        found = _named(self.path)
         if not is_dataclass(found) or _path(found) != self.path:
             raise KeyError(self.path)
         return found
+
+    def packed(self, value: Any) -> Any:
+        return _named(self.packer)(value) if self.packer else value
 
     def current(self, saved_fields: dict[str, Any]) -> dict[str, Any]:
         return {self.renamed.get(name, name): value for name, value in saved_fields.items()}
@@ -39,11 +44,14 @@ FORMS = {
     "Folds": Form("genotype.partition.Folds"),
     "GaussianMixture": Form("table.mixture.GaussianMixture"),
     "GenotypeModel": Form(
-        "genotype.model.GenotypeModel", {"segments": "chromosomes", "strata": "partition"}
+        "genotype.model.GenotypeModel",
+        {"segments": "chromosomes", "strata": "partition"},
+        added={"regrouped": 3, "long_range": 3},
     ),
-    "HiddenMarkov": Form("genotype.hmm.HiddenMarkov"),
+    "HiddenMarkov": Form("genotype.hmm.HiddenMarkov", packer="genotype.hmm_packing.packed"),
     "LevelClassifier": Form("table.context.LevelClassifier"),
     "MixtureNetworks": Form("table.mdn.MixtureNetworks"),
+    "PackedMarkov": Form("genotype.hmm_packing.PackedMarkov", since=3),
     "PaperFlow": Form("table.paper_flow.PaperFlow"),
     "Segment": Form("genotype.chromosome.ChromosomeModel", {"law": "distribution"}),
     "SparseFlow": Form("table.sparse_flow.SparseFlow", since=2),
@@ -61,6 +69,11 @@ def form_named(name: str) -> Form:
 
 def saved_name(cls: Any) -> str:
     return next((name for name, form in FORMS.items() if form.path == _path(cls)), _path(cls))
+
+
+def _named(path: str) -> Any:
+    module, _, name = path.rpartition(".")
+    return vars(import_module(f"flowselect.models.{module}"))[name]
 
 
 def _path(cls: Any) -> str:

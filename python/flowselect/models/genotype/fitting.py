@@ -16,6 +16,7 @@ from .chromosome import CallDistribution, ChromosomeCalls, ChromosomeModel, flip
 from .families import CLUSTERED_ROWS, find_families
 from .hmm_fitting import FITTERS, LANDMARKS, ancestor_count, founders_of
 from .hmm_joining import Piece, joined, pieces
+from .hmm_packing import rounded
 from .losses import genotype_loss, regression_gain
 from .model import GenotypeModel, counted_alleles
 from .partition import Folds
@@ -186,10 +187,11 @@ def _fit_chromosomes(
     fits = []
     for parts in cuts:
         own_fits = list(islice(outputs, len(parts)))
+        whole = joined([fit["distribution"] for fit in own_fits], parts)
         fits.append(
             {key: np.concatenate([f[key] for f in own_fits]) for key in ("distances", "flipped")}
             | {"unexplained": sum(fit["unexplained"] for fit in own_fits)}
-            | {"distribution": joined([fit["distribution"] for fit in own_fits], parts)}
+            | {"distribution": whole if recipe.flow else rounded(whole)}
         )
     return fits
 

@@ -24,6 +24,8 @@ class GenotypeModel(FeatureModel):
     # Regions of each width leave this share of a marker's variance unexplained.
     region_widths: np.ndarray
     region_shares: np.ndarray
+    regrouped: bool | None = None  # whether `chromosomes` follow the linkage, and not the map
+    long_range: bool | None = None  # whether the rest of the genome tilts each block's chances
 
     @property
     def ploidy(self) -> int:
