@@ -10,7 +10,7 @@
 #' @return A list of class `flowselect_genotypes`, which [select()] accepts.
 #'   * `calls`: an integer matrix of samples by markers, with copies of the counted allele.
 #'   * `markers`: `chromosome`, `position` and `counted_allele`, by marker.
-#'   * `notes`: which allele is counted, and what was recoded. Dosages are rounded to calls.
+#'   * `notes`: which allele is counted, and what was recoded. Dosages keep three decimals.
 #' @examplesIf reticulate::py_module_available("zuko")
 #' path <- tempfile(fileext = ".csv")
 #' write.csv(simulate_nam(n_families = 2, n_chromosomes = 2)$geno, path)

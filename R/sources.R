@@ -116,7 +116,7 @@ vcf_source <- function(x, assay) {
   fields <- VariantAnnotation::geno(x)
   usable <- intersect(c("GT", "DS"), names(fields))
   if (!length(usable)) abort("`geno` has neither GT nor DS. Read the VCF with its genotypes.")
-  assay <- assay %||% usable[1]
+  assay <- assay %||% if ("DS" %in% usable && !anyNA(fields$DS)) "DS" else usable[1]
   need_choice(assay, "assay", usable)
   values <- fields[[assay]]
   copies <- if (assay == "GT") non_reference_copies(values) else total_dosage(values)

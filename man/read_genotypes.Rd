@@ -16,7 +16,7 @@ A list of class \code{flowselect_genotypes}, which \code{\link[=select]{select()
 \itemize{
 \item \code{calls}: an integer matrix of samples by markers, with copies of the counted allele.
 \item \code{markers}: \code{chromosome}, \code{position} and \code{counted_allele}, by marker.
-\item \code{notes}: which allele is counted, and what was recoded. Dosages are rounded to calls.
+\item \code{notes}: which allele is counted, and what was recoded. Dosages keep three decimals.
 }
 }
 \description{

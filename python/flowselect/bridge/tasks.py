@@ -60,7 +60,7 @@ def read_genotypes(_: Any, path: str, markers: Any) -> dict[str, Any]:
     require_memory(
         12 * genotypes.calls.size, f"{path}, as an R matrix,", "Pass its path to select() instead."
     )
-    calls = Matrix(genotypes.calls, integer=True)
+    calls = Matrix(genotypes.calls, integer=not (genotypes.calls.to_numpy() % 1 > 0).any())
     return {"calls": calls, "markers": genotypes.markers, "notes": genotypes.notes}
 
 

@@ -29,6 +29,10 @@ class Calls(Protocol):
     def read(self, columns: np.ndarray) -> np.ndarray:
         """A new C-ordered int8 array, markers × samples, of 0 to the ploidy, or MISSING."""
 
+    def with_dosages(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The calls, and the imputed dosages that they stand for: float32, and also MISSING where
+        missing. Where there are none, the second is the very same array as the first."""
+
     def subset(self, rows: np.ndarray | None, columns: np.ndarray | None) -> "Calls":
         """These samples and markers, in this order. None keeps all."""
 
@@ -60,8 +64,8 @@ class Panel:
 
     def numbers(self, columns: np.ndarray) -> np.ndarray:
         """A new float array, samples × columns, with NaN where a value is missing."""
-        calls = self.calls.read(columns).T
-        return np.where(calls == MISSING, np.nan, calls)
+        dosages = self.calls.with_dosages(columns)[1].T
+        return np.where(dosages == MISSING, np.nan, dosages.astype(float).round(3))
 
     def with_columns(self, columns: np.ndarray) -> "Panel":
         calls = self.calls.subset(None, columns)

@@ -7,25 +7,36 @@ import numpy as np
 
 from ..core.study import MISSING, Calls
 
+STEPS = 1000  # of a dosage, to one copy
+
 
 class ArrayCalls:
-    """Calls held as one int8 array, markers × samples."""
+    """Calls held as one int8 array, markers × samples, and any dosages as int16 `STEPS`."""
 
-    def __init__(self, markers_by_samples: np.ndarray) -> None:
-        self._values = np.ascontiguousarray(markers_by_samples, dtype=np.int8)
+    def __init__(self, markers_by_samples: np.ndarray, steps: np.ndarray | None = None) -> None:
+        self.values, self.steps = np.ascontiguousarray(markers_by_samples, dtype=np.int8), steps
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self._values.shape[1], self._values.shape[0]
+        return self.values.shape[1], self.values.shape[0]
 
     def read(self, columns: np.ndarray) -> np.ndarray:
-        return self._values[np.asarray(columns)]
+        return self.values[np.asarray(columns)]
+
+    def with_dosages(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        calls = self.read(columns)
+        if self.steps is None:
+            return calls, calls
+        dosages = self.steps[np.asarray(columns)] / np.float32(STEPS)
+        dosages[calls == MISSING] = MISSING
+        return calls, calls if (dosages == calls).all() else dosages
 
     def subset(self, rows: np.ndarray | None, columns: np.ndarray | None) -> "ArrayCalls":
-        values = self._values if columns is None else self._values[_as_run(columns)]
-        if rows is not None:
-            values = values.take(np.arange(values.shape[1])[rows], axis=1)
-        return ArrayCalls(values)
+        def part(values: np.ndarray) -> np.ndarray:
+            values = values if columns is None else values[_as_run(columns)]
+            return values if rows is None else values.take(np.arange(values.shape[1])[rows], axis=1)
+
+        return ArrayCalls(part(self.values), None if self.steps is None else part(self.steps))
 
     def fingerprint(self) -> str:
         return digest(self)
@@ -46,10 +57,10 @@ def spans(count: int, width: int, cells: int = 2**20) -> Iterator[slice]:
 
 
 def blocks(calls: Calls) -> Iterator[np.ndarray]:
-    """All the calls, a few markers at a time."""
+    """All the calls or dosages, a few markers at a time."""
     n_samples, n_markers = calls.shape
     for span in spans(n_markers, n_samples, cells=2**24):
-        yield calls.read(np.arange(span.start, span.stop))
+        yield calls.with_dosages(np.arange(span.start, span.stop))[1]
 
 
 def digest(calls: Calls) -> str:
@@ -71,11 +82,14 @@ def varying(calls: Calls) -> np.ndarray:
 
 def _varying(calls: Calls) -> np.ndarray:
     # Read as unsigned, a missing call is the largest value, so it is never the minimum.
-    return np.concatenate([b.view(np.uint8).min(axis=1) < b.max(axis=1) for b in blocks(calls)])
+    unsigned = ((b.view(f"u{b.itemsize}"), b) for b in blocks(calls))
+    return np.concatenate([u.min(axis=1).view(b.dtype) != b.max(axis=1) for u, b in unsigned])
 
 
 def as_floats(block: np.ndarray) -> np.ndarray:
-    """Calls as float32, with NaN where missing."""
+    """Calls as float32, or dosages as they were written, with NaN where missing."""
+    if block.dtype.kind == "f":
+        return np.where(block == MISSING, np.nan, block.astype(float).round(3))
     values = np.arange(128, dtype=np.float32)
     values[MISSING] = np.nan
     return values[block]

@@ -13,47 +13,13 @@ from ..core.study import MISSING
 from ..core.words import count, quoted
 from ..errors import InputError
 from ..patterns.linkage import closest_linkage, columns_of
-from .calls import spans
+from .calls import STEPS, ArrayCalls, spans
+from .dosages import UNSURE, Fractions, from_steps, in_steps
 
 MISSING_CODES = (-1, -9, -99, -127, -999, 5, 9)
 SLACK = 0.05  # imputation programs overshoot the range a little
-_UNSURE = 0.25  # a dosage further than this from a call is uncertain
+_FEWEST_DOSAGES = 10  # columns; fewer that are spread evenly are measurements, even with a map
 _CLEAR_GAIN = 1.03  # in linkage, of one reading of the values over the next best
-
-
-@dataclass
-class Rounding:
-    """Rounds dosages to calls, and keeps count of how far they were from them."""
-
-    ploidy: int = 2
-    observed: int = 0
-    fractional: int = 0
-    uncertain: int = 0
-
-    def __call__(self, dosages: np.ndarray, times: np.ndarray | None = None) -> np.ndarray:
-        """`times` says how many calls each dosage stands for."""
-
-        def total(marked: np.ndarray) -> int:
-            return int(np.count_nonzero(marked) if times is None else times[marked].sum())
-
-        missing = np.isnan(dosages)
-        nearest = np.rint(dosages).clip(0, self.ploidy)
-        distance = np.abs(dosages - nearest)
-        self.observed += total(~missing)
-        self.fractional += total(distance > 1e-6)
-        self.uncertain += total(distance > _UNSURE)
-        with np.errstate(invalid="ignore"):
-            return nearest.astype(np.int8) | -missing.view(np.int8)  # all bits set is MISSING
-
-    def notes(self) -> list[str]:
-        if not self.fractional:
-            return []
-        calls = "0, 1 or 2" if self.ploidy == 2 else "whole numbers"
-        return [
-            f"Rounded {count(self.fractional, 'fractional dosage')} "
-            f"({self.fractional / self.observed:.1%} of the calls) to {calls}; "
-            f"{self.uncertain / self.observed:.1%} of the calls were more than {_UNSURE} away."
-        ]
 
 
 class NotGenotypes(Exception):
@@ -73,6 +39,7 @@ class _Coding:
     ploidy: int = 2
     note: str = ""
     missing: tuple[float, ...] = ()
+    rounding: float = 0.5 / STEPS  # how far from a call a value may be written
 
     def dosages(self, block: np.ndarray) -> np.ndarray:
         if (self.low, self.high) == (0, self.ploidy):
@@ -87,40 +54,63 @@ _FROM_ONE = _Coding(1, 3, note="`X` is coded 1/2/3, and was read as 0/1/2.")
 
 
 def numeric_calls(
-    values: Any, names: Sequence[str], samples: Sequence[Any], certain: bool, notes: list[str]
-) -> tuple[np.ndarray, int]:
-    """Calls (markers × samples) and their ploidy, from an array, a sparse matrix or a DataFrame.
+    values: Any,
+    names: Sequence[str],
+    samples: Sequence[Any],
+    certain: bool,
+    mapped: bool,
+    notes: list[str],
+) -> tuple[ArrayCalls, int]:
+    """Calls and their ploidy, from an array, a sparse matrix or a DataFrame.
 
     Unless the caller is `certain` that the values are genotypes, fractions must crowd around the
-    calls, which sets dosages apart from measurements in the same range.
+    calls, which sets dosages apart from measurements in the same range. Values from 0 to 2 need
+    not, if they are `mapped`.
     """
-    calls = _room_for(values)
+    _require_room(values, 1)
     coding = _coding(values, names, samples, certain)
-    rounding = Rounding(coding.ploidy)
-    for place, block in _blocks(values, coding.missing):
-        calls.T[place] = rounding(coding.dosages(block))
-    in_unit_range = coding.high == 1 and coding.ploidy == 2
-    measured = rounding.fractional if in_unit_range else rounding.uncertain
-    if not certain and measured > 0.4 * rounding.observed:
+    calls = _read(values, coding)
+    fractions, in_unit_range = Fractions.of(calls), coding.high == 1 and coding.ploidy == 2
+    measured = fractions.fractional if in_unit_range else fractions.uncertain
+    is_panel = mapped and coding.high == 2 and len(names) >= _FEWEST_DOSAGES
+    if not (certain or is_panel) and measured > 0.4 * fractions.observed:
         raise NotGenotypes("its values are spread too evenly to be dosages")
     notes.extend(f"The value {c:g} in `X` was read as a missing call." for c in coding.missing)
-    notes.extend(([coding.note] if coding.note else []) + rounding.notes())
+    notes.extend(([coding.note] if coding.note else []) + fractions.notes())
     return calls, coding.ploidy
 
 
 def dosage_calls(
     values: Any, names: Sequence[str], what: str, notes: list[str], ploidy: int = 2
-) -> np.ndarray:
-    """Calls (markers × samples) from values that are known to count alleles."""
-    calls, rounding = _room_for(values), Rounding(ploidy)
-    if stray := _stray_value(values, names, None, _Coding(0, ploidy)):
+) -> ArrayCalls:
+    """From values that are known to count alleles."""
+    _require_room(values, 1)
+    if stray := _stray_value(values, names, None, coding := _Coding(0, ploidy, ploidy)):
         raise InputError(
             f"In {what}, {stray}. Calls count from 0 to {ploidy}, with NA where missing."
         )
-    for place, block in _blocks(values):
-        calls.T[place] = rounding(block)
-    notes.extend(rounding.notes())
+    calls = _read(values, coding)
+    notes.extend(note for note in Fractions.of(calls).notes() if note not in notes)
     return calls
+
+
+def _read(values: Any, coding: _Coding) -> ArrayCalls:
+    """Room is taken for dosages only once a fraction is met."""
+    calls = np.empty(values.shape[::-1], np.int8)
+    for place, block in _blocks(values, coding.missing):
+        dosages = coding.dosages(block)
+        nearest = np.rint(dosages).clip(0, coding.ploidy)
+        if (np.abs(dosages - nearest) > coding.rounding).any():
+            break
+        with np.errstate(invalid="ignore"):  # all bits set is MISSING
+            calls.T[place] = nearest.astype(np.int8) | -np.isnan(dosages).view(np.int8)
+    else:
+        return ArrayCalls(calls)
+    _require_room(values, 3)
+    steps = np.empty(calls.shape, np.int16)
+    for place, block in _blocks(values, coding.missing):
+        steps.T[place] = in_steps(coding.dosages(block), coding.ploidy)
+    return from_steps(steps, coding.ploidy)
 
 
 def ploidy_note(ploidy: int) -> str:
@@ -159,8 +149,9 @@ def _coding(values: Any, names: Sequence[str], samples: Sequence[Any], certain: 
     for coding in (replace(each, missing=missing) for each in (_INBRED, _DIPLOID, _CENTRED)):
         if low >= coding.low - SLACK and high <= coding.high + SLACK:
             # Polyploid dosages are also written on a diploid's scale, such as 0, 0.25, … 1.
-            finer = [replace(coding, ploidy=n, note=ploidy_note(n)) for n in (4, 6)]
+            finer = [replace(coding, ploidy=n, note=ploidy_note(n), rounding=0.03) for n in (4, 6)]
             if n_between(coding, 0.025) > 0.1 * times.sum():
+                coding = replace(_DIPLOID, missing=missing) if _are_shrunk(seen, times) else coding
                 return next((each for each in finer if not n_between(each, 0.025)), coding)
             return coding
     n_calls = times[np.isin(seen, (1, 2))].sum()
@@ -175,7 +166,7 @@ def _coding(values: Any, names: Sequence[str], samples: Sequence[Any], certain: 
         # Dosages stop dead at the ploidy. Counts thin out, so that the next value is not missed.
         stops_dead = cells[top] ** 2 > 5 * cells[top - 1]
         if is_full and (
-            certain or (stops_dead and n_between(polyploid, _UNSURE) <= 0.3 * cells[1:].sum())
+            certain or (stops_dead and n_between(polyploid, UNSURE) <= 0.3 * cells[1:].sum())
         ):
             if top == 3 and not cells[0]:
                 return replace(_FROM_ONE, missing=missing)
@@ -185,6 +176,16 @@ def _coding(values: Any, names: Sequence[str], samples: Sequence[Any], certain: 
                 return polyploid
     expected = replace(_CENTRED if high <= 1 else _DIPLOID, missing=missing)
     raise NotGenotypes(_stray_value(values, names, samples, expected), is_slip)
+
+
+def _are_shrunk(seen: np.ndarray, times: np.ndarray) -> bool:
+    """Whether these are the dosages of uncommon alleles, which poor imputation can keep under 1.
+    Inbred calls of 0/1 and proportions have many values near 1, or a larger mean."""
+    between, high = times[(seen > 0.25) & (seen < 0.75)].sum(), times[seen >= 0.75].sum()
+    is_fraction = times[(seen > 0) & (seen != 0.5)].sum() > 0.4 * times.sum()
+    return (
+        seen.min() >= -SLACK and is_fraction and high < between and seen @ times < times.sum() / 3
+    )
 
 
 def _best_linked(values: Any, triploid: _Coding, certain: bool) -> _Coding | None:
@@ -204,14 +205,13 @@ def _best_linked(values: Any, triploid: _Coding, certain: bool) -> _Coding | Non
     return None
 
 
-def _room_for(values: Any) -> np.ndarray:
+def _require_room(values: Any, bytes_each: int) -> None:
     n_samples, n_markers = values.shape
     require_memory(
-        2 * n_samples * n_markers,  # the calls, and their copy with the rows and columns kept
+        2 * bytes_each * n_samples * n_markers,  # with the copy of the rows and columns kept
         f"`X`, with {n_samples:,} samples and {n_markers:,} markers,",
         "Save it as a PLINK .bed file and pass the path: that is read in pieces.",
     )
-    return np.empty((n_markers, n_samples), dtype=np.int8)
 
 
 def _stray_value(
@@ -286,6 +286,10 @@ def unpack(packed: np.ndarray, notes: list[str]) -> int:
             f"Rescaled {count(others, 'call')} of another ploidy to go from 0 to {ploidy}."
         )
     return ploidy
+
+
+def stated_ploidies(packed: np.ndarray) -> np.ndarray:
+    return np.append(_PLOIDY, UNSTATED).astype(np.int8)[packed]
 
 
 def highest_dosage(packed: np.ndarray) -> int:

@@ -15,7 +15,7 @@ from ..core.memory import require_memory
 from ..core.study import Panel, Study, Table
 from ..core.words import as_text, count, listing
 from ..errors import InputError
-from .calls import ArrayCalls, as_floats, varying
+from .calls import as_floats, varying
 from .coding import dosage_calls
 from .formats import load, paths_in
 from .formats.common import Loaded, Side
@@ -139,7 +139,7 @@ def _in_memory(X: Any, notes: list[str]) -> Loaded:
     if isinstance(X, Genotypes):  # whose tables the user may have edited
         notes.extend(X.notes)
         matrix = as_matrix(X.calls, notes)
-        calls = ArrayCalls(dosage_calls(matrix.values, matrix.names, "`X`", notes, X.ploidy))
+        calls = dosage_calls(matrix.values, matrix.names, "`X`", notes, X.ploidy)
         markers = map_from_table(X.markers, matrix.names, notes)
         panel = Panel(calls, labels(matrix.samples), markers, X.ploidy)
         return Loaded(panel, named=has_ids(X.calls.index))
@@ -168,7 +168,7 @@ def read_genotypes(
     """Read PLINK .bed, .pgen or .raw, VCF, BCF, BGEN, HapMap, BIMBAM, R/qtl, or a table of calls.
 
     The counted allele is A1 in PLINK files, ALT in a VCF, and the second one listed in HapMap.
-    Dosages are rounded to calls.
+    Dosages keep three decimals.
 
     Args:
         path: The file, or a list with one per chromosome. Text may be compressed.
@@ -192,7 +192,7 @@ def read_genotypes(
         f"{path}, as a table of {n_samples:,} samples and {n_markers:,} markers,",
         "Pass the path to `select()`, which does not need the table.",
     )
-    values = as_floats(panel.calls.read(np.arange(n_markers))).T
+    values = as_floats(panel.calls.with_dosages(np.arange(n_markers))[1]).T
     calls = pd.DataFrame(values, source.samples, panel.markers.index.rename(None), copy=False)
     return Genotypes(calls, panel.markers, notes, panel.ploidy)
 

@@ -41,7 +41,7 @@ class Genotypes:
     """Genotypes in the order of their file. Pass it to `select` as X.
 
     Attributes:
-        calls: Samples × markers: the number of copies of the counted allele, NaN where missing.
+        calls: Samples × markers: the copies or dosage of the counted allele, NaN where missing.
         markers: By marker: chromosome, position and counted_allele, each missing if unknown.
         notes: Which allele is counted, and what was recoded.
         ploidy: The most copies that a call can count.
@@ -69,7 +69,6 @@ class Genotypes:
 
 # From about this many columns, a table takes minutes where a panel takes seconds.
 _WIDE = 2000
-_TOO_WIDE = 10_000
 
 
 def from_matrix(
@@ -86,7 +85,7 @@ def from_matrix(
     said: list[str] = []
     try:
         inner = without_margins(matrix, mapped, said)
-        calls, ploidy, counted = _calls(inner, bool(genotypes), said)
+        calls, ploidy, counted = _calls(inner, genotypes, mapped is not None, said)
     except NotGenotypes as reason:
         if genotypes or reason.is_slip or not matrix.is_numeric:
             raise InputError(
@@ -103,14 +102,14 @@ def from_matrix(
         plain = as_table(replace(matrix, names=list(markers.index)), notes)
         return replace(plain, markers=markers)
     if mapped is None and not genotypes:
-        said.append("`X` was taken as genotypes: it is wide, and neighbouring columns are linked.")
+        said.append("`X` was taken as genotypes: it is wide, and holds only calls.")
     notes.extend(said)
     markers = _map(inner, table, mapped is not None, notes)
     if counted is not None:
         markers = new_map(list(markers.index), markers.chromosome, markers.position, counted)
-    if counted is None and ploidy == 2:
-        follow_linkage(calls, map_order(markers), notes)
-    return Panel(ArrayCalls(calls), labels(inner.samples), markers, ploidy)
+    if counted is None and ploidy == 2 and calls.steps is None:
+        follow_linkage(calls.values, map_order(markers), notes)
+    return Panel(calls, labels(inner.samples), markers, ploidy)
 
 
 def maps_the_rows(matrix: Matrix, table: pd.DataFrame | None) -> bool:
@@ -148,26 +147,19 @@ def _map(matrix: Matrix, table: pd.DataFrame | None, found: bool, notes: list[st
 
 
 def _is_marker_table(matrix: Matrix) -> bool:
-    """Whether a wide table of calls with no map is in map order. One far too wide must be."""
+    """Whether a table of calls with no map is in map order, or is as wide as only panels are."""
     n_samples, n_columns = matrix.values.shape
     if n_columns < _WIDE or not matrix.is_numeric or hasattr(matrix.values, "tocsc"):
         return False
     if not matrix.looks_like_calls and first_values(matrix.values) not in ({0, 1}, {1, 2, 3}):
         return False
-    if neighbour_linkage(matrix.values, np.arange(n_columns)) > 0.05:
-        return True
-    if n_columns >= max(_TOO_WIDE, 10 * n_samples):
-        raise InputError(
-            f"`X` looks like genotypes at {n_columns:,} markers, but it has no map, and "
-            'neighbouring columns are not linked. Give `markers`, or `model="hmm"` to take them as '
-            'genotypes in this order, or `model="gaussian"` to test each alone, which is slow.'
-        )
-    return False
+    is_wide = n_columns >= 2 * n_samples
+    return is_wide or neighbour_linkage(matrix.values, np.arange(n_columns)) > 0.05
 
 
 def _calls(
-    matrix: Matrix, certain: bool, notes: list[str]
-) -> tuple[np.ndarray, int, list[str | None] | None]:
+    matrix: Matrix, genotypes: bool | None, mapped: bool, notes: list[str]
+) -> tuple[ArrayCalls, int, list[str | None] | None]:
     """Calls, their ploidy and the counted alleles, from numbers or from letters."""
     values = matrix.values
     if not matrix.is_numeric:
@@ -179,10 +171,11 @@ def _calls(
                 where = f"{quoted(error.text)} in column {quoted(matrix.names[error.marker])}"
                 raise NotGenotypes(f"{where} is not a genotype") from None
             notes.append("Calls in letters count the allele that comes later in the alphabet.")
-            return calls, ploidy, counted
+            return ArrayCalls(calls), ploidy, counted
         values = _as_numbers(values, matrix.names)
     rows = matrix.samples if has_ids(matrix.samples) else matrix.samples + 1
-    return *numeric_calls(values, matrix.names, list(rows), certain, notes), None
+    certain, mapped = bool(genotypes), mapped and genotypes is None
+    return *numeric_calls(values, matrix.names, list(rows), certain, mapped, notes), None
 
 
 def _as_numbers(table: pd.DataFrame, names: list[str]) -> np.ndarray:

@@ -44,7 +44,7 @@ def study_and_options(
             raise InputError(f"There is no argument `{name}`. {choices(name, known)}")
     data = {name: keywords.pop(name, None) for name in DATA_ARGUMENTS}
     options = Options(**keywords)
-    genotypes = options.wants_genotypes or (like is not None and _is_panel(like))
+    genotypes = True if like is not None and _is_panel(like) else options.wants_genotypes
     if features_only:
         wanted = {name: data[name] for name in ("markers", "groups", "covariates")}
         study = prepare_features(X, genotypes=genotypes, modelled=options.modelled, **wanted)

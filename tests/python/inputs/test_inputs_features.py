@@ -47,13 +47,13 @@ def test_inbred_lines_coded_0_1_equal_0_2(geno):
     assert any("coded 0/1" in note for note in study.notes)
 
 
-def test_rounding_is_reported_with_its_uncertainty(geno):
+def test_fractions_are_reported_with_its_uncertainty(geno):
     dosages = geno.fillna(0)
     dosages.iloc[:3] = 1.1
     dosages.iloc[3:6] = 0.6
     assert (
-        "Rounded 72 fractional dosages (20.0% of the calls) to 0, 1 or 2; 10.0% of the calls were "
-        "more than 0.25 away."
+        "Kept 72 fractional dosages (20.0% of the calls); 10.0% are more than 0.25 from a whole "
+        "number."
     ) in prepare_features(dosages).notes
 
 

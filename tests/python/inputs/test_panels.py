@@ -90,8 +90,8 @@ def test_a_wide_table_of_zeros_and_ones(linked):
     calls = linked(40, 10_000, ploidy=1)
     assert isinstance(prepare_features(calls).features, Panel)
     assert isinstance(prepare_features(calls, genotypes=False).features, Table)
-    with pytest.raises(InputError, match='`markers`, or `model="hmm"`'):
-        prepare_features(np.random.default_rng(0).permutation(calls, axis=1))
+    shuffled = np.random.default_rng(0).permutation(calls, axis=1)
+    assert isinstance(prepare_features(shuffled).features, Panel)
 
 
 @pytest.mark.parametrize("write", [write_bed, write_vcf, write_csv, write_marker_rows])
@@ -131,7 +131,9 @@ def test_bimbam_as_a_spreadsheet_saves_it(geno, tmp_path):
     path = write_bimbam(tmp_path, geno)
     text = path.read_text().replace(", ", ";").replace(";1;", ";0,9;").replace(";G;", ';"G";')
     path.write_text("Mean genotypes\n\n" + text)
-    np.testing.assert_array_equal(read_genotypes(path).calls, geno)
+    calls = read_genotypes(path).calls
+    np.testing.assert_array_equal(calls.round(), geno)
+    assert (calls == 0.9).any(axis=None)
 
 
 def test_columns_of_alleles_are_not_taken_for_remarks(geno, tmp_path):

@@ -34,19 +34,19 @@ def record(cells, alt="T", position=10):
         ("4.3", "T,G", "GT 0/0/0/0/1/2 2/2/2/2/2/1 0/1", [2, 6, 3], 6),
         ("4.3", "T", "GT 0/1 1/1 0/0/0/1", [1, 2, 1], 2),
         ("4.3", ",".join("T" * n for n in range(1, 12)), "GT 0/11 10/11 0/0", [1, 2, 0], 2),
-        ("4.3", "T", "GT:DP:DS ./.:3:1.9 ./.:2 .:8:0.2", [2, nan, 0], 2),
-        ("4.3", "T", "DS 3.9 1.1 2.8", [4, 1, 3], 4),
-        ("4.2", "T", "GP 45,20,0 0,255,255 22,0.1,19", [2, 0, 1], 2),
-        ("4.2", "T", "GP 0,0.02,0.98 0.97,0.03,0 0.1,0.9,0", [2, 0, 1], 2),
+        ("4.3", "T", "GT:DP:DS ./.:3:1.9 ./.:2 .:8:0.2", [1.9, nan, 0.2], 2),
+        ("4.3", "T", "DS 3.9 1.1 2.8", [3.9, 1.1, 2.8], 4),
+        ("4.2", "T", "GP 45,20,0 0,255,255 22,0.1,19", [1.99, 0, 1.01], 2),
+        ("4.2", "T", "GP 0,0.02,0.98 0.97,0.03,0 0.1,0.9,0", [1.98, 0.03, 0.9], 2),
         ("4.3", "T", "GP 0,0,0 0.333,0.333,0.333 .,.,.", [nan, nan, nan], 2),
-        ("4.3", "T", "GP 0.02,0.98 1,0 0,1,0", [2, 0, 1], 2),
+        ("4.3", "T", "GP 0.02,0.98 1,0 0,1,0", [1.96, 0, 1], 2),
         ("4.3", "T,G", "GP 0,0,0,1,0,0 0,0,0,0,1,0 0,0,0,0,0,1", [1, 2, 2], 2),
         ("4.3", "T", "GP 0,0,0,1,0 0,1,0,0,0 0,0,0,0,1", [3, 1, 4], 4),
     ],
 )
 def test_calls(read, version, alt, cells, expected, ploidy):
     genotypes = read(record(cells, alt), version=version)
-    np.testing.assert_array_equal(genotypes.calls.iloc[:, 0], expected)
+    np.testing.assert_allclose(genotypes.calls.iloc[:, 0], expected, atol=1e-6)
     assert genotypes.ploidy == ploidy
 
 
@@ -89,7 +89,7 @@ def test_many_records_of_mixed_layout_agree_with_a_plain_reading(read):
         record(" ".join([k, *map(layouts[k], n)])) for k, n in zip(keys, expected, strict=True)
     ]
     genotypes = read(*lines, samples=" ".join(f"s{i}" for i in range(200)))
-    np.testing.assert_array_equal(genotypes.calls.T, expected)
+    np.testing.assert_array_equal(genotypes.calls.T.round(), expected)
 
 
 def test_long_positions_are_exact(read):
@@ -99,7 +99,9 @@ def test_long_positions_are_exact(read):
 
 def test_a_later_header_is_followed(read):
     first = record("GT 0/0 0/1 1/1")
-    calls = read(first, "##fileformat=VCFv4.2", f"{COLUMNS} b c a", record("GP 9,0,9 9,9,0 0,9,9"))
+    calls = read(
+        first, "##fileformat=VCFv4.2", f"{COLUMNS} b c a", record("GP 99,0,99 99,99,0 0,99,99")
+    )
     np.testing.assert_array_equal(calls.calls.T, [[0, 1, 2]] * 2)
     with pytest.raises(InputError, match="other samples"):
         read(first, f"{COLUMNS} a b d", first)

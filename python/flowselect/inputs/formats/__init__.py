@@ -128,6 +128,16 @@ class JoinedCalls:
             calls[part == k] = self.parts[k].read(column[part == k])
         return calls
 
+    def with_dosages(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        part, column = self.part[columns], self.column[columns]
+        dosages = calls = np.empty((len(part), self.shape[0]), dtype=np.int8)
+        for k in np.unique(part):
+            own, own_dosages = self.parts[k].with_dosages(column[part == k])
+            if own_dosages is not own and dosages is calls:
+                dosages = calls.astype(np.float32)
+            calls[part == k], dosages[part == k] = own, own_dosages
+        return calls, dosages
+
     def subset(self, rows: np.ndarray | None, columns: np.ndarray | None) -> "JoinedCalls":
         wanted = slice(None) if columns is None else columns
         part, column = self.part[wanted], self.column[wanted].copy()

@@ -11,7 +11,8 @@ from ...core.study import Panel
 from ...core.words import count, quoted
 from ...errors import InputError
 from ..calls import ArrayCalls
-from ..coding import SLACK, Rounding
+from ..coding import SLACK
+from ..dosages import Fractions, from_steps, in_steps, stacked
 from ..markers import named_map
 from ..sheets.rows import ragged
 from ..sheets.text import lines, require_room
@@ -56,20 +57,21 @@ def _split(line: str) -> list[str]:
 
 
 def read_bimbam(path: Path, notes: list[str]) -> Loaded:
-    names, counted, rows, rounding = [], [], list[np.ndarray](), Rounding()
+    names, counted, rows = [], [], list[ArrayCalls]()
     for number, cells in _rows(path, notes):
         if not rows:
             require_room(path, len(cells), 2)
-        elif len(cells) != 3 + len(rows[0]):
-            raise ragged(f"{path}, line {number}", len(cells), 3 + len(rows[0]))
-        rows.append(rounding(_dosages(cells[3:], f"{path}, line {number}")))
+        elif len(cells) != 3 + rows[0].shape[0]:
+            raise ragged(f"{path}, line {number}", len(cells), 3 + rows[0].shape[0])
+        dosages = _dosages(cells[3:], f"{path}, line {number}")
+        rows.append(from_steps(in_steps(dosages[None], 2), 2))
         names.append(cells[0])
         counted.append(cells[1])
     notes.append(f"{path.name} was read as BIMBAM: calls count the first of each marker's alleles.")
-    notes += rounding.notes()
+    notes += Fractions.of(calls := stacked(rows)).notes()
     markers = named_map(names, None, None, counted, notes)
-    samples = [str(i) for i in range(len(rows[0]))]
-    return Loaded(Panel(ArrayCalls(np.stack(rows)), samples, markers), named=False)
+    samples = [str(i) for i in range(calls.shape[0])]
+    return Loaded(Panel(calls, samples, markers), named=False)
 
 
 def _rows(path: Path, notes: list[str]) -> Iterator[tuple[int, list[str]]]:

@@ -3,7 +3,7 @@
 import os
 import platform
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
@@ -16,7 +16,8 @@ import pandas as pd
 from ...core.study import Panel
 from ...core.words import as_text, choices, quoted
 from ...errors import InputError
-from ..calls import digest
+from ..calls import ArrayCalls, digest, spans
+from ..dosages import from_steps, in_steps, stacked
 from ..ids import locate
 
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
@@ -84,6 +85,15 @@ class StoredCalls(ABC):
         return cls(path.resolve(), path.stat().st_size, (n_samples, n_markers), *everything, *more)
 
     def read(self, columns: np.ndarray) -> np.ndarray:
+        return self._loaded(columns).values
+
+    def with_dosages(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        loaded = self._loaded(columns)
+        if loaded.steps is None:
+            return loaded.values, loaded.values
+        return loaded.with_dosages(np.arange(len(loaded.values)))
+
+    def _loaded(self, columns: np.ndarray) -> ArrayCalls:
         """A worker may see another file system."""
         try:
             with self.path.open("rb") as stored:
@@ -98,7 +108,17 @@ class StoredCalls(ABC):
         return self._read(self.columns[columns])
 
     @abstractmethod
-    def _read(self, markers: np.ndarray) -> np.ndarray: ...
+    def _read(self, markers: np.ndarray) -> ArrayCalls: ...
+
+    def _from_dosages(
+        self, markers: np.ndarray, dosages_at: Callable[[np.ndarray], np.ndarray], ploidy: int
+    ) -> ArrayCalls:
+        """`dosages_at` gives some markers × all of the file's samples, with NaN where missing."""
+        parts = [
+            from_steps(in_steps(dosages_at(markers[span]), ploidy), ploidy).subset(self.rows, None)
+            for span in spans(len(markers), self.stored_shape[0], cells=2**18)
+        ]
+        return stacked(parts) if parts else ArrayCalls(np.empty((0, len(self.rows))))
 
     def subset(self, rows: np.ndarray | None, columns: np.ndarray | None) -> "StoredCalls":
         return replace(

@@ -18,7 +18,9 @@ import pandas as pd
 from ...core.study import Panel
 from ...core.words import count, listing
 from ...errors import InputError
-from ..coding import Rounding, ploidy_note
+from ..calls import ArrayCalls
+from ..coding import ploidy_note
+from ..dosages import Fractions, from_steps, in_steps
 from ..ids import find_ids, labels, locate, require_unique
 from ..markers import named_map
 from ..sheets.rows import is_workbook, read_fields
@@ -34,12 +36,12 @@ _ONE_AT_A_TIME = threading.Lock()
 class BgenCalls(StoredCalls):
     ploidy: int = 2
 
-    def _read(self, markers: np.ndarray) -> np.ndarray:
-        calls = np.empty((len(markers), len(self.rows)), dtype=np.int8)
+    def _read(self, markers: np.ndarray) -> ArrayCalls:
+        def dosages_at(some: np.ndarray) -> np.ndarray:
+            return self.ploidy * np.array([_shares(reader[j]) for j in some.tolist()])
+
         with _opened(self.path) as reader:
-            for i, j in enumerate(markers.tolist()):
-                calls[i] = Rounding(self.ploidy)(self.ploidy * _shares(reader[j])[self.rows])
-        return calls
+            return self._from_dosages(markers, dosages_at, self.ploidy)
 
 
 def read_bgen(path: Path, notes: list[str]) -> Loaded:
@@ -56,11 +58,10 @@ def read_bgen(path: Path, notes: list[str]) -> Loaded:
         spread = [reader[j] for j in range(0, n_markers, 1 + n_markers // 50)]
         stated = np.bincount(np.concatenate([v.ploidy for v in spread]), minlength=3)
         ploidy = 2 + int(stated[2:].argmax())
-        rounding = Rounding(ploidy)
-        for variant in spread:
-            rounding(ploidy * _shares(variant))
+        steps = in_steps(ploidy * np.array([_shares(variant) for variant in spread]), ploidy)
+        fractions = Fractions.of(from_steps(steps, ploidy))
     notes.append(f"Calls count the second allele of {path.name}, with any later ones.")
-    notes += [f"In {count(len(spread), 'marker')} checked: {note}" for note in rounding.notes()]
+    notes += [f"In {count(len(spread), 'marker')} checked: {note}" for note in fractions.notes()]
     notes += [ploidy_note(ploidy)] * (ploidy > 2)
     names, chromosome, position, alleles = zip(*sites, strict=True)
     markers = named_map(names, chromosome, position, list(map(",".join, alleles)), notes)

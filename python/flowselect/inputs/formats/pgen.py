@@ -11,8 +11,7 @@ import pandas as pd
 from ...core.study import Panel
 from ...core.words import count
 from ...errors import InputError
-from ..calls import spans
-from ..coding import Rounding
+from ..calls import ArrayCalls
 from ..markers import named_map
 from ..sheets.rows import read_fields
 from ..sheets.text import lines
@@ -26,25 +25,24 @@ _MISSING = -9
 class PgenCalls(StoredCalls):
     n_alleles: np.ndarray | None = field(default=None, repr=False)  # None if always two
 
-    def _read(self, markers: np.ndarray) -> np.ndarray:
+    def _read(self, markers: np.ndarray) -> ArrayCalls:
         n_samples, n_markers = self.stored_shape
-        variants = markers.astype(np.uint32)
-        calls = np.empty((len(variants), len(self.rows)), dtype=np.int8)
         offsets = None
         if self.n_alleles is not None:
             offsets = np.append(0, self.n_alleles).cumsum().astype(np.uintp)
+
+        def dosages_at(variants: np.ndarray) -> np.ndarray:
+            ref = np.empty((len(variants), n_samples), dtype=np.float32)
+            reader.read_dosages_list(variants.astype(np.uint32), ref, allele_idx=0)
+            return np.where(ref == _MISSING, np.nan, 2 - ref)
+
         try:
             with _pgenlib().PgenReader(
                 os.fsencode(self.path), n_samples, n_markers, allele_idx_offsets=offsets
             ) as reader:
-                for span in spans(len(variants), n_samples, cells=2**18):
-                    ref = np.empty((span.stop - span.start, n_samples), dtype=np.float32)
-                    reader.read_dosages_list(variants[span], ref, allele_idx=0)
-                    ref = ref.take(self.rows, axis=1)
-                    calls[span] = Rounding()(np.where(ref == _MISSING, np.nan, 2 - ref))
+                return self._from_dosages(markers, dosages_at, 2)
         except (RuntimeError, AssertionError, MemoryError) as error:
             raise _unreadable(self.path, error) from None
-        return calls
 
 
 def read_pgen(path: Path, notes: list[str]) -> Loaded:
@@ -53,7 +51,7 @@ def read_pgen(path: Path, notes: list[str]) -> Loaded:
     several = int((n_alleles > 2).sum())
     calls = PgenCalls.whole(path, len(samples), len(markers), n_alleles if several else None)
     calls.read(np.array([len(markers) - 1]))  # so that a mismatched or short file fails now
-    notes.append(f"Calls count the ALT allele of {path.name}. Any dosages are rounded.")
+    notes.append(f"Calls count the ALT allele of {path.name}. Any dosages are kept.")
     if several:
         notes.append(f"At {count(several, 'site')} with several ALT alleles, all are counted.")
     return Loaded(Panel(calls, sample_ids(samples, notes), markers), annotations(samples))

@@ -24,11 +24,11 @@ _RAW_NAME = re.compile(r"(?P<name>.+)_(?P<allele>[^_()]+)(\(/.*\))?")
 
 
 class BedCalls(StoredCalls):
-    def _read(self, markers: np.ndarray) -> np.ndarray:
+    def _read(self, markers: np.ndarray) -> ArrayCalls:
         reader = library("bed_reader", "bed-reader", "PLINK .bed files")
         with reader.open_bed(self.path, *self.stored_shape, skip_format_check=True) as bed:
             calls = bed.read((self.rows, markers), "int8", "F", num_threads=1).T
-        return np.maximum(calls, MISSING, out=calls)  # bed-reader's missing value is -127
+        return ArrayCalls(np.maximum(calls, MISSING, out=calls))  # bed-reader has -127 for that
 
 
 def read_bed(path: Path, notes: list[str]) -> Loaded:
@@ -100,9 +100,7 @@ def read_raw(sheet: Sheet, notes: list[str]) -> Loaded:
     notes.append(f"Calls count the allele that ends each column name in {sheet.path.name}.")
     pedigree = leading.set_axis(FAM_COLUMNS, axis=1)
     calls = dosage_calls(values, names, str(sheet.path), notes)
-    return Loaded(
-        Panel(ArrayCalls(calls), sample_ids(pedigree, notes), markers), annotations(pedigree)
-    )
+    return Loaded(Panel(calls, sample_ids(pedigree, notes), markers), annotations(pedigree))
 
 
 def _raw_map(path: Path, names: list[str], notes: list[str]) -> pd.DataFrame:

@@ -16,8 +16,9 @@ from ...core.memory import require_memory
 from ...core.study import MISSING, Panel
 from ...core.words import Caution, count, quoted
 from ...errors import InputError
-from ..calls import ArrayCalls, spans
-from ..coding import MOST_COPIES, Rounding, highest_dosage, pack, unpack
+from ..calls import STEPS, ArrayCalls, spans
+from ..coding import MOST_COPIES, SLACK, highest_dosage, pack, stated_ploidies, unpack
+from ..dosages import Fractions, are_fractions, from_steps, in_steps, whole_steps
 from ..ids import require_unique
 from ..markers import named_map
 from ..sheets.rows import ragged
@@ -50,6 +51,14 @@ class _Record(NamedTuple):
     cells: str
 
 
+class _Imputed(NamedTuple):
+    """Some records whose dosages have fractions."""
+
+    sites: np.ndarray
+    steps: np.ndarray
+    ploidies: np.ndarray  # that the dosages go up to, where that is stated
+
+
 @dataclass
 class _Tally:
     """What the records say besides their calls."""
@@ -57,7 +66,7 @@ class _Tally:
     sites: list[tuple[str, str, int, str]] = field(default_factory=list)
     remarks: Counter[str] = field(default_factory=Counter)
     unread: int = 0  # calls of 0/0 from no reads
-    rounding: Rounding = field(default_factory=lambda: Rounding(MOST_COPIES))
+    imputed: list[_Imputed] = field(default_factory=list)
 
 
 def read_vcf(path: Path, notes: list[str]) -> Loaded:
@@ -69,11 +78,15 @@ def read_vcf(path: Path, notes: list[str]) -> Loaded:
 
 def read_records(path: Path, text: Iterable[tuple[str, str]], notes: list[str]) -> Loaded:
     """`text` has each line of a VCF, after its place for errors."""
-    tally, samples, blocks, n_cells = _Tally(), list[str](), [], 0
+    tally, samples, blocks, n_cells, n_sites = _Tally(), list[str](), [], 0, 0
     for header, records in _batches(path, text, tally):
         samples = samples or header.samples
-        blocks.append(_in_order(_packed_calls(records, header, tally), header, samples, records))
-        n_cells += blocks[-1].size
+        packed, order = _packed_calls(records, header, tally), _order(header, samples, records)
+        for rows, steps, ploidies in _imputed(records, header, packed):
+            tally.imputed.append(_Imputed(n_sites + rows, steps[:, order], ploidies[:, order]))
+            n_cells += 5 * steps.size
+        blocks.append(packed[:, order])
+        n_cells, n_sites = n_cells + packed.size, n_sites + len(packed)
         if len(blocks) % 256 == 0:
             require_memory(n_cells, str(path), "Convert it to .bed, which is read in pieces.")
     if not blocks:
@@ -85,7 +98,7 @@ def read_records(path: Path, text: Iterable[tuple[str, str]], notes: list[str]) 
     notes.append(f"Calls count the ALT allele of {path.name}.")
     top = highest_dosage(calls) if tally.remarks["DS"] else 0
     n_beyond = sum(int(np.count_nonzero((row > 2) & (row <= top))) for row in calls[: top and None])
-    tally.rounding.ploidy = ploidy = unpack(calls, notes)
+    ploidy = unpack(calls, notes)
     if top > ploidy or 0 < 1000 * n_beyond < tally.remarks["DS"] * len(samples):
         raise InputError(
             f"{path} has {count(n_beyond, 'dosage')} above 2, up to {top}, and the other calls do "
@@ -94,10 +107,27 @@ def read_records(path: Path, text: Iterable[tuple[str, str]], notes: list[str]) 
     notes += [
         say.format(count(n, "site")) for k, say in _REMARKS.items() if (n := tally.remarks[k])
     ]
-    notes += tally.rounding.notes() + _doubts(path, calls, tally.unread)
+    whole = _with_dosages(calls, tally.imputed, ploidy)
+    notes += Fractions.of(whole).notes() + _doubts(path, calls, tally.unread)
     names, chromosome, position, alleles = zip(*tally.sites, strict=True)
     markers = named_map(names, chromosome, position, alleles, notes)
-    return Loaded(Panel(ArrayCalls(calls), samples, markers, ploidy))
+    return Loaded(Panel(whole, samples, markers, ploidy))
+
+
+def _with_dosages(calls: np.ndarray, imputed: list[_Imputed], ploidy: int) -> ArrayCalls:
+    """A cell with no dosage keeps its call. One of another ploidy is rescaled, as its call is,
+    unless the record's go beyond that ploidy, as some programs write those of males."""
+    if not imputed:
+        return ArrayCalls(calls)
+    whole = whole_steps(calls)
+    while imputed:
+        sites, steps, ploidies = imputed.pop()
+        stated = (ploidies > 0) & (steps > 0)
+        beyond = (stated & (steps > (ploidies + SLACK) * STEPS)).any(1, keepdims=True)
+        scales = np.where(stated & ~beyond, ploidy / np.maximum(ploidies, 1), 1)
+        scaled = np.minimum(np.rint(steps * scales), ploidy * STEPS)
+        whole[sites] = np.where(steps == MISSING, whole[sites], scaled)
+    return from_steps(whole, ploidy)
 
 
 def _doubts(path: Path, calls: np.ndarray, n_unread: int) -> list[str]:
@@ -183,7 +213,9 @@ def _packed_calls(records: list[_Record], header: _Header, tally: _Tally) -> np.
             if key in records[row].keys:
                 alike[records[row].keys.index(key), records[row].n_alleles].append(row)
         for rows in alike.values():
-            calls[rows] = _read_field([records[row] for row in rows], key, header, tally.rounding)
+            codes, dosages, ploidies = _read_field([records[row] for row in rows], key, header)
+            copies = np.nan_to_num(np.rint(dosages), nan=MISSING).astype(int)
+            calls[rows] = pack(copies, ploidies).astype(np.int8)[codes]
             tally.remarks[key] += len(rows)
     by_depth = defaultdict(list)
     for row, record in enumerate(records):
@@ -195,10 +227,32 @@ def _packed_calls(records: list[_Record], header: _Header, tally: _Tally) -> np.
     return calls
 
 
+def _imputed(records: list[_Record], header: _Header, packed: np.ndarray) -> Iterator[_Imputed]:
+    """From DS, or else GP. Beside GT, a GP that is not plain probabilities is a caller's, and one
+    that cannot be read is no reason to refuse the calls."""
+    alike = defaultdict(list)
+    for row, record in enumerate(records):
+        if key := next((key for key in _FIELDS[1:] if key in record.keys), None):
+            alike[key, record.keys.index(key), record.n_alleles, "GT" in record.keys].append(row)
+    for (key, _, _, has_calls), rows in alike.items():
+        own = header._replace(may_be_phred=header.may_be_phred and not has_calls)
+        try:
+            codes, dosages, ploidies = _read_field([records[row] for row in rows], key, own)
+        except InputError:
+            if key == "GP" and has_calls:
+                continue
+            raise
+        steps = in_steps(dosages, MOST_COPIES)
+        if (kept := are_fractions(steps)[codes].any(1)).any():
+            stated = stated_ploidies(packed[rows]) if key == "DS" else ploidies[codes]
+            yield _Imputed(np.array(rows)[kept], steps[codes[kept]], stated[kept].astype(np.int8))
+
+
 def _read_field(
-    records: list[_Record], key: str, header: _Header, rounding: Rounding
-) -> np.ndarray:
-    """Of records that have as many alleles, and the field in the same place."""
+    records: list[_Record], key: str, header: _Header
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of records that have as many alleles, and the field in the same place: each cell's place in
+    a list of spellings, and their dosages and ploidies."""
     codes, spellings = spellings_of([r.cells for r in records], records[0].keys.index(key))
     meanings = []
     for code, text in enumerate(spellings):
@@ -211,22 +265,19 @@ def _read_field(
                 f"{problem}. Correct it."
             ) from None
     dosages, ploidies = map(np.array, zip(*meanings, strict=True))
-    copies = rounding(dosages.astype(np.float64), np.bincount(codes))
-    return pack(copies, ploidies).astype(np.int8)[codes].reshape(len(records), -1)
+    return codes.reshape(len(records), -1), dosages.astype(np.float64), ploidies
 
 
-def _in_order(
-    calls: np.ndarray, header: _Header, samples: list[str], records: list[_Record]
-) -> np.ndarray:
+def _order(header: _Header, samples: list[str], records: list[_Record]) -> list[int] | slice:
     if header.samples == samples:
-        return calls
+        return slice(None)
     if set(header.samples) != set(samples):
         raise InputError(
             f"{records[0].place}: a later #CHROM line lists other samples than the first. Join "
             "such files with `bcftools merge`."
         )
     column = {name: j for j, name in enumerate(header.samples)}
-    return calls[:, [column[name] for name in samples]]
+    return [column[name] for name in samples]
 
 
 _AS_TEXT = """

@@ -98,14 +98,15 @@ def _from_probabilities(
         return _NO_CALL
     ploidy = _ploidy(n_alleles, len(numbers))
     copies = genotype_order(n_alleles, ploidy)
-    if max(numbers) > 1 + SLACK:
+    if is_phred := max(numbers) > 1 + SLACK:
         if not may_be_phred:
             raise ValueError("is not between 0 and 1, as GP must be from VCF 4.3 on")
         numbers = [10 ** ((min(numbers) - number) / 10) for number in numbers]
     weights = [max(number, 0) for number in numbers]
     if not any(weights):
         return _NO_CALL
-    return sum(w * n for w, n in zip(weights, copies, strict=True)) / sum(weights), ploidy
+    dosage = sum(w * n for w, n in zip(weights, copies, strict=True)) / sum(weights)
+    return round(dosage, 2) if is_phred else dosage, ploidy  # a score of 30 means a sure call
 
 
 @lru_cache(maxsize=256)
