@@ -32,6 +32,10 @@ def chromosome_key(name: str) -> tuple[int, Any]:
     )
 
 
+def is_scaffold(name: str) -> bool:
+    return chromosome_key(name)[0] == 3
+
+
 def match_chromosomes(names: Iterable[str], targets: Iterable[str]) -> dict[str, str]:
     """For each name that has one, the target that is the same chromosome: Gm04, chr4 and 4 are.
 

@@ -23,33 +23,30 @@ def marker_hypotheses(bound: BoundGenotypes, options: Options) -> list[Hypothese
         if resolution == "snp":
             sets.append(Hypotheses.named("snp", bound.panel.names))
         elif isinstance(resolution, int):
-            windows = [_windows(bound, each.columns, resolution) for each in bound.chromosomes]
-            sets.append(_regions(f"{resolution} bp", bound, windows))
+            sets.append(_regions(f"{resolution} bp", bound, _windows(bound, resolution)))
         else:
             distances = [each.model.distances for each in bound.chromosomes]
             samples = max(map(size_for, bound.study.traits), default=len(bound.panel.samples))
             regions = default_regions(distances, bound.region_widths, bound.region_shares, samples)
-            sets.append(_regions("regions", bound, regions))
+            keys = bound.by_marker(regions) * len(regions) + bound.chromosome_numbers
+            sets.append(_regions("regions", bound, keys))
     return sets
 
 
-def _windows(bound: BoundGenotypes, columns: np.ndarray, width: int) -> np.ndarray:
+def _windows(bound: BoundGenotypes, width: int) -> np.ndarray:
     """A marker without a position shares the window of the marker that it is linked to."""
-    markers = bound.panel.markers.iloc[columns]
-    positions = markers.position.where((columns >= 0) & markers.chromosome.notna().to_numpy())
-    if positions.isna().all():
-        return np.arange(len(columns))
-    return (positions.ffill().bfill() // width).to_numpy(int)
+    markers, order = bound.panel.markers, np.lexsort((bound.places, bound.chromosome_numbers))
+    cells = markers.assign(cell=markers.position // width).groupby(["chromosome", "cell"]).ngroup()
+    cells, owners = (
+        pd.Series(cells.where(cells >= 0).to_numpy()[order]),
+        bound.chromosome_numbers[order],
+    )
+    cells = cells.groupby(owners).ffill().groupby(owners).bfill()
+    return np.where(cells.isna(), -1 - order, cells)[np.argsort(order)]
 
 
-def _regions(resolution: str, bound: BoundGenotypes, numbers: list[np.ndarray]) -> Hypotheses:
+def _regions(resolution: str, bound: BoundGenotypes, keys: np.ndarray) -> Hypotheses:
     markers = bound.panel.markers
-    keys = np.empty(len(markers), int)
-    offset = 0
-    for chromosome, within in zip(bound.chromosomes, numbers, strict=True):
-        columns = chromosome.columns
-        keys[columns[columns >= 0]] = offset + (within - within.min())[columns >= 0]
-        offset += np.ptp(within) + 1
     labels = pd.factorize(keys)[0]
     firsts = markers.index[np.unique(labels, return_index=True)[1]]
     names = pd.Series(

@@ -19,12 +19,15 @@ def call_test(
     residuals: Residuals,
     leftovers: Residuals | None = None,
     families: np.ndarray | None = None,
+    extras: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
     """Outcomes × markers: `p`, `z`, and `weight`, which is the information on an effect per allele.
     `null` has squared z-scores of the `leftovers`, and `by_family` a test of the `families`' sums.
 
     The statistic is T = Σ r·d, where d is a contrast of the call less its mean under
     `probabilities` (markers × states × rows), and v its variance. Missing calls add nothing.
+    An imputed dosage adds its `extras` to d. Under the null each is taken to be as likely to have
+    the other sign, at a size between its own and the usual one.
 
         Var T = Σ r²v × (d'd / Σv) × (d'Wd / d'd) / (tr W / n)
 
@@ -38,6 +41,10 @@ def call_test(
     _fill_moments(
         np.ascontiguousarray(calls), np.ascontiguousarray(probabilities), contrast, moments
     )
+    if extras is not None:
+        noise = (extras**2 + np.mean(extras**2, 1, keepdims=True)) * (calls >= 0) / 2
+        departure += extras
+        second += noise
     # Two rows' worth on each side: a marker that its flanks all but decide may stray in no row.
     prior = 2 * np.ptp(contrast) ** 2
     information = residuals.totals(second)
@@ -68,6 +75,9 @@ def call_test(
         weights /= weights.sum(1, keepdims=True)
         signed = side[outcome, marker] * r[outcome, rows, None]
         values = (contrast - (weights @ contrast)[:, None]) * signed
+        if extras is not None:
+            step = np.sqrt(noise[marker, rows, None]) * signed
+            values, weights = np.hstack([values - step, values + step]), np.tile(weights / 2, 2)
         tail[outcome, marker] = tails.scaled_tail(
             values, weights, abs(float(totals[outcome, marker])), factor[outcome, marker]
         )

@@ -23,6 +23,7 @@ class Sampling:
     device: str
     given_covariates: bool = True  # whether draws of genotypes must allow for them
     holds_neighbours: bool = True  # whether a table's cell stays as it is where one is missing
+    long_range: bool = True  # whether the conditionals of calls may use the whole genome
 
 
 @dataclass

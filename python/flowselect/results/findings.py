@@ -184,6 +184,8 @@ def signal_table(result: Contents) -> pd.DataFrame:
     }
     if result.markers is None:
         columns |= {"probability": formatted(signals.probability, "{:.2f}"), "or else": others}
+    elif signals.start.isna().any():
+        columns["or else"] = pd.Series(others, signals.index).where(signals.start.isna(), "")
     return pd.DataFrame(columns, signals.index)
 
 

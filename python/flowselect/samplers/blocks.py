@@ -22,6 +22,16 @@ class Conditionals:
     values: np.ndarray  # members × states × rows; often a broadcast view
     probabilities: np.ndarray  # members × states × rows
     observed: np.ndarray  # members × rows: the state that was seen, or MISSING
+    # Members × rows: what an imputed dosage adds to its call's departure from the mean.
+    extras: np.ndarray | None = None
+
+    def part(self, members: np.ndarray | slice, rows: np.ndarray | slice) -> "Conditionals":
+        """Of calls."""
+        found = self.of_calls(
+            self.observed[members][:, rows], self.probabilities[members][..., rows]
+        )
+        found.extras = None if self.extras is None else self.extras[members][:, rows]
+        return found
 
     @classmethod
     def of_calls(cls, calls: np.ndarray, probabilities: np.ndarray) -> "Conditionals":

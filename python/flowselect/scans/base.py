@@ -122,8 +122,10 @@ class Test(ABC):
     @cached_property
     def sampler(self) -> Sampler:
         # Residuals are free of the covariates, and so then is a marker's distilled statistic.
-        needed = self.plan.test == "hrt" or not self.kind.mapped
-        return self.bound.sampler(self.rows, replace(self.plan.sampling, given_covariates=needed))
+        draws = self.plan.test == "hrt"
+        needed = draws or not self.kind.mapped
+        sampling = replace(self.plan.sampling, given_covariates=needed, long_range=not draws)
+        return self.bound.sampler(self.rows, sampling)
 
     @cached_property
     def fixed_terms(self) -> np.ndarray:

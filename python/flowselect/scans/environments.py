@@ -33,6 +33,7 @@ def block_p_values(
         values = values - np.einsum("jsi,jsi->ji", values, chances)[:, None]
         values *= (seen != MISSING)[:, None]
         departures = np.take_along_axis(values, np.maximum(seen, 0)[:, None], 1)[:, 0]
+        departures += 0 if given.extras is None else given.extras[some][:, rows]
         variances = np.einsum("jsi,jsi,jsi->ji", values, values, chances)
         rotated = residuals[0].kinship.columns(departures).rotated
         found.append([interaction_test(departures, variances, r, rotated).p for r in residuals])

@@ -165,7 +165,9 @@ class LocusTests:
             (np.flatnonzero(numbers == number), [self._job(locus) for locus in some])
             for number, some in by_chromosome.items()
         ]
-        sampler = self.bound.sampler(fits.rows, replace(test.plan.sampling, given_covariates=False))
+        # The mixed model weighs ancestry here. The long-range term would take it out altogether.
+        sampling = replace(test.plan.sampling, given_covariates=False, long_range=False)
+        sampler = self.bound.sampler(fits.rows, sampling)
         shared = sampler, Dosage.of(self.bound, fits.rows), fits.models, fits.interactions
         found = test.runner.map("Testing loci", _test_loci, shared, jobs, keep=False)
         for some, own in zip(by_chromosome.values(), found, strict=True):
@@ -236,8 +238,6 @@ def _test_loci(
             continue
         model, linked = [models[outcome].without(leads, kinship)], chunk.content.columns
         residuals = residuals_of(model, remainders(model), kinship.without(linked))
-        own, given = np.isin(block.columns, tested), block.conditionals
-        found.append(
-            contrasts.tests(given.observed[own], given.probabilities[own], residuals)["p"][0]
-        )
+        given = block.conditionals.part(np.isin(block.columns, tested), slice(None))
+        found.append(contrasts.tests(given, residuals)["p"][0])
     return found

@@ -50,7 +50,7 @@ class PanelResponses(ResponseModel[Kinship]):
     def _set_up(self, rows: np.ndarray, weights: np.ndarray | None) -> Kinship:
         """The kinship's markers are picked by their place alone."""
         markers = spread(len(self.bound.columns), KINSHIP_COLUMNS)
-        values = self.bound.dosages(rows).centred(self.bound.read(markers)[:, rows])
+        values = self.bound.dosages(rows).centred(self.bound.read_dosages(markers)[:, rows])
         return Kinship.of(values, markers, orthonormal(self.fixed[rows]), KINSHIP_RANK, weights)
 
     def _fit(
@@ -127,7 +127,7 @@ class PanelFits(Fits):
         best = [
             c.markers[p.argmax()] for c, p in zip(causes, chances, strict=True) if p.max() > 1e-6
         ]
-        calls = self.bound.read(np.array(best, int))[:, self.rows]
+        calls = self.bound.read_dosages(np.array(best, int))[:, self.rows]
         return np.array([c.lead for c in causes]), self.bound.dosages(self.rows).centred(calls)
 
 

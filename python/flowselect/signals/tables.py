@@ -199,7 +199,7 @@ class Placer:
             values = mean_filled(bound.study.features.numbers(leads)[rows]).T
             return values - values.mean(1, keepdims=True)
         dosages = bound.dosages(rows)
-        values = dosages.centred(bound.read(leads)[:, rows])
+        values = dosages.centred(bound.read_dosages(leads)[:, rows])
         for own, each in zip(values, suspects, strict=True):
             own[:] = each.causes[0].dosage if each.causes else own
         return dosages.within_families(values) * np.where(bound.flipped[leads], -1, 1)[:, None]

@@ -65,6 +65,33 @@ def test_a_flow_of_format_two_still_gives_its_loss(tmp_path):
         assert json.loads(file.read("header.json"))["version"] == 2
 
 
+def test_a_genotype_model_of_format_three_still_gives_its_loss():
+    """Nor this one. It has packed chances, regrouped markers and the long-range term."""
+    model, X = flowselect.load(SAVED / "v3-hmm.zip"), shuffled_lines()
+    assert model.regrouped and model.long_range
+    assert model.log_loss(X) == pytest.approx(0.1797, abs=0.002)
+
+
+def shuffled_lines():
+    rng = np.random.RandomState(0)
+    founders = rng.rand(20, 80) < 0.4
+    calls = founders[rng.randint(20, size=200)][:, np.tile(np.arange(40), 2)]
+    return pd.DataFrame(2 * (calls ^ (rng.rand(200, 80) < 0.03))).add_prefix("m")
+
+
+@pytest.mark.parametrize("kind", ["f2", "outbred"])
+def test_a_genotype_model_is_saved_exactly_and_is_smaller_than_its_bed(kind, panel_of, tmp_path):
+    X, markers = panel_of(kind, 1000, chromosomes=2, markers=100, spacing=1)
+    model = flowselect.fit(X, "hmm", markers=markers)
+    model.save(tmp_path / "model")
+    assert (tmp_path / "model").stat().st_size < X.size / 4
+    ours, theirs = (
+        m.chromosomes[1].distribution for m in (model, flowselect.load(tmp_path / "model"))
+    )
+    assert np.array_equal(ours.moves, theirs.moves)
+    assert np.array_equal(ours.emissions, theirs.emissions)
+
+
 def bent():
     a, b, c, d = np.random.RandomState(0).normal(size=(4, 400))
     side = np.where(d > 0, "left", "right")

@@ -19,15 +19,16 @@ from ..covariates import MOST_LANDMARKS, CovariateModel, TiltedSampler
 from .chromosome import CallDistribution, ChromosomeCalls, ChromosomeModel, flip, zygosity
 from .dosages import Dosages
 from .families import are_biparental, find_families
+from .fractions import dosage_extras
 from .hmm import HiddenMarkov
-from .placement import inbreeding
+from .long_range import AXIS_MARKERS, FLANK, Axes, flanks_of, tilt
+from .placement import centred, inbreeding
 from .structure import Runs, Whitened
 from .windows import LONGEST_FLANK, SHORTEST_FLANK, Window
 
 OUTBRED = 0.5  # the most inbreeding: selfing for one generation
 _MAIN_AXES, _ROWS_PER_MAIN_AXIS = 5, 300  # their products then take under 1% of the rows' worth
 _SAME_FAMILIES = 0.8  # the share of rows on which two partitions agree
-_FLANK = 6
 _JOINT_DRAWS = 16
 
 
@@ -46,10 +47,16 @@ class BoundGenotypes(BoundModel):
     family_model: bool  # which of the two
     region_widths: np.ndarray
     region_shares: np.ndarray
+    long_range: bool
 
     def read(self, columns: np.ndarray) -> np.ndarray:
         """Calls, markers × rows, counting the alleles that the model counts."""
         return flip(self.panel.calls.read(columns), self.flipped[columns], self.panel.ploidy)
+
+    def read_dosages(self, columns: np.ndarray) -> np.ndarray:
+        """Likewise, with their fractions if they were imputed."""
+        dosages = self.panel.calls.with_dosages(columns)[1]
+        return flip(dosages, self.flipped[columns], self.panel.ploidy)
 
     def values(self) -> np.ndarray:
         return as_floats(self.read(self.columns)).T
@@ -92,21 +99,21 @@ class BoundGenotypes(BoundModel):
     @cached_property
     def chromosome_numbers(self) -> np.ndarray:
         """Each marker's place in `chromosomes`."""
-        return self._by_marker([np.full(len(c.columns), k) for k, c in enumerate(self.chromosomes)])
+        return self.by_marker([np.full(len(c.columns), k) for k, c in enumerate(self.chromosomes)])
 
     @cached_property
     def along(self) -> np.ndarray:
         """Each marker's distance from the start of its chromosome, as −log r²."""
-        return self._by_marker(
+        return self.by_marker(
             [np.cumsum(each.model.distances, dtype=float) for each in self.chromosomes]
         )
 
     @cached_property
     def places(self) -> np.ndarray:
         """Each marker's number in its chromosome."""
-        return self._by_marker([np.arange(len(each.columns)) for each in self.chromosomes])
+        return self.by_marker([np.arange(len(each.columns)) for each in self.chromosomes])
 
-    def _by_marker(self, by_chromosome: list[np.ndarray]) -> np.ndarray:
+    def by_marker(self, by_chromosome: list[np.ndarray]) -> np.ndarray:
         columns, values = (
             np.concatenate([c.columns for c in self.chromosomes]),
             np.concatenate(by_chromosome),
@@ -151,10 +158,16 @@ class BoundGenotypes(BoundModel):
 
     def sampler(self, rows: np.ndarray, sampling: Sampling) -> Sampler:
         models = [each.model.distribution for each in self.chromosomes]
-        plain = _Sampler(models, rows, self.subsets[rows], sampling)
+        axes = self._axes.on(rows) if self.long_range and sampling.long_range else None
+        plain = _Sampler(models, rows, self.subsets[rows], sampling, axes)
         if self.study.covariates.empty or not sampling.given_covariates:
             return plain
         return TiltedSampler(plain, self._covariate_model.on(rows), self.factors, joint=False)
+
+    @cached_property
+    def _axes(self) -> Axes:
+        columns = spread(len(self.columns), AXIS_MARKERS)
+        return Axes.of(columns, self.read(columns))
 
     @cached_property
     def _covariate_model(self) -> CovariateModel:
@@ -186,17 +199,27 @@ class _Sampler:
     rows: np.ndarray
     subsets: np.ndarray
     sampling: Sampling
+    axes: Axes | None  # for the long-range term
 
     def blocks(self, chunk: Chunk, tally: Tally | None = None) -> Iterator[Block]:
         seed, device = self.sampling.seed, self.sampling.device
         window = replace(chunk.content, calls=chunk.content.calls.on(self.rows))
         window = window.trimmed(self.models[window.chromosome], self.subsets, seed, device)
         model = self.models[window.chromosome].within(window.span)
-        calls, labels = window.calls.read(), window.labels
+        (calls, dosages), labels = window.calls.with_dosages(), window.labels
         chances = model.conditionals(calls, self.subsets, labels, seed, device)
         for label in chunk.labels:
             members, own = np.flatnonzero(labels == label), chances[labels[labels >= 0] == label]
-            yield self._block(model, calls, label, members, window.columns[members], own)
+            columns, near, outside = window.columns[members], flanks_of(members, len(calls)), []
+            if self.axes:
+                outside = [self.axes.without(columns, calls[members])]
+                tilt(own, calls[members], outside[0], calls[near])
+            block = self._block(model, calls, label, members, columns, own)
+            if dosages is not calls:
+                regressors = np.vstack([*outside, centred(calls[near]), centred(dosages[near])])
+                extras = dosage_extras(dosages[members], calls[members], own, regressors)
+                block.conditionals.extras = extras
+            yield block
 
     def _block(
         self,
@@ -219,12 +242,13 @@ class _Sampler:
                 )
             return Candidates(columns, as_floats(table.values), table.weights)
 
-        near = np.r_[members[0] - _FLANK : members[0], members[-1] + 1 : members[-1] + 1 + _FLANK]
+        # A check needs flanks that the long-range term has not used.
+        near = flanks_of(members, len(calls), 2 * FLANK if self.axes else FLANK)
         return Block(
             label,
             columns,
             Conditionals.of_calls(calls[members], probabilities),
             draws,
             seeds=(int(rng.integers(2**31)) for _ in count()),
-            flanks=calls[near[(near >= 0) & (near < len(calls))]],
+            flanks=calls[near],
         )

@@ -66,16 +66,25 @@ class ChromosomeCalls:
         return ChromosomeCalls(calls, self.present[span], self.flipped[span], self.ploidy)
 
     def read(self) -> np.ndarray:
-        calls = self.calls.read(np.arange(self.calls.shape[1]))
+        return self._coded(self.calls.read(np.arange(self.calls.shape[1])))
+
+    def with_dosages(self) -> tuple[np.ndarray, np.ndarray]:
+        """As for `Calls`."""
+        calls, dosages = self.calls.with_dosages(np.arange(self.calls.shape[1]))
+        coded = self._coded(calls)
+        return coded, coded if dosages is calls else self._coded(dosages)
+
+    def _coded(self, found: np.ndarray) -> np.ndarray:
+        calls = found
         if not self.present.all():
-            found, calls = calls, np.full((len(self.present), calls.shape[1]), MISSING, np.int8)
+            calls = np.full((len(self.present), found.shape[1]), MISSING, found.dtype)
             calls[self.present] = found
         return flip(calls, self.flipped, self.ploidy)
 
 
 def flip(calls: np.ndarray, flipped: np.ndarray, ploidy: int = 2) -> np.ndarray:
-    """Count the other allele at the flipped markers, in place."""
-    if ploidy == 2:  # faster: exchanges 0 and 2, and leaves the odd codes, 1 and MISSING
+    """Count the other allele at the flipped markers, in place. They may be dosages."""
+    if ploidy == 2 and calls.dtype == np.int8:  # faster: leaves the odd codes, 1 and MISSING
         calls ^= (~calls & flipped.astype(np.int8)[:, None]) * np.int8(2)
         return calls
     return np.subtract(ploidy, calls, out=calls, where=flipped[:, None] & (calls != MISSING))

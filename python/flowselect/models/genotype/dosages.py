@@ -44,22 +44,23 @@ class Dosages:
 
     def plain(self, window: Window) -> np.ndarray:
         """With gaps at the mean."""
-        return self._plain(window.calls.on(self.rows).read()[window.columns >= 0])
+        return self._plain(*window.calls.on(self.rows).with_dosages(), window.columns >= 0)
 
     def imputed(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
         """With gaps at the HMM's means. In a cross, also the hidden states: the expected copies
         from one parent, and the chance of one copy."""
-        calls, present = window.calls.on(self.rows).read(), window.columns >= 0
+        (calls, dosages), present = window.calls.on(self.rows).with_dosages(), window.columns >= 0
         model, gaps = (
             self.models[window.chromosome].distribution.within(window.span),
             calls == MISSING,
         )
-        values, states = self._plain(calls[present]), None
+        values, states = self._plain(calls, dosages, present), None
         if isinstance(model, HiddenMarkov) and self.is_cross:
             *_, filled = states = model.inheritance(calls, self.subsets)[:, present]
+            np.copyto(filled, dosages[present], where=~gaps[present])
         elif isinstance(model, HiddenMarkov) and gaps[present].mean() > _FEW_GAPS:
             chances = model.conditionals(calls, self.subsets, np.arange(len(calls)), 0, "cpu")
-            filled = np.where(gaps, chances[:, 1] + 2 * chances[:, 2], calls)[present]
+            filled = np.where(gaps, chances[:, 1] + 2 * chances[:, 2], dosages)[present]
         else:
             return values, None
         filled = self.within_families(filled)
@@ -78,5 +79,7 @@ class Dosages:
         shares = (members / np.maximum(members.sum(0), 1)).astype(np.float32)
         return values.astype(np.float32, copy=False) @ shares
 
-    def _plain(self, calls: np.ndarray) -> np.ndarray:
-        return self.centred(np.concatenate([calls, heterozygous(calls)]) if self.outbred else calls)
+    def _plain(self, calls: np.ndarray, dosages: np.ndarray, present: np.ndarray) -> np.ndarray:
+        if not self.outbred:
+            return self.centred(dosages[present])
+        return self.centred(np.concatenate([dosages[present], heterozygous(calls[present])]))

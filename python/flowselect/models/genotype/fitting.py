@@ -2,25 +2,28 @@
 
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...core.arrays import spread
 from ...core.options import Options
-from ...core.study import MISSING, Calls, Panel, Study
+from ...core.study import Calls, Panel, Study
+from ...inputs.dosages import UNSURE
 from ...running.room import window_markers
 from ...running.runner import Runner
 from . import linkage
 from .chromosome import CallDistribution, ChromosomeCalls, ChromosomeModel, flip, needs_flip
-from .families import CLUSTERED_ROWS, find_families
-from .hmm_fitting import FITTERS, LANDMARKS, ancestor_count, founders_of
+from .families import CLUSTERED_ROWS, are_biparental, find_families
+from .hmm_fitting import FITTERS, LANDMARKS, founders_of
 from .hmm_joining import Piece, joined, pieces
 from .hmm_packing import rounded
-from .losses import genotype_loss, regression_gain
+from .layout import chromosome_layout
+from .long_range import AXIS_MARKERS, Axes
+from .losses import genotype_loss, long_range_loss, regression_gain, unlinked_loss
 from .model import GenotypeModel, counted_alleles
 from .partition import Folds
-from .placement import chromosome_layout
+from .placement import inbreeding
 from .structure import Runs
 
 _TRAINING_ROWS = 6000
@@ -33,6 +36,14 @@ _LARGEST_FOR_A_FLOW = 1e8  # calls; beyond this it would take hours
 # The share of the loss that the flow must save. Pilot losses move by a tenth between seeds.
 _FLOW_MARGIN = 0.2
 _FAMILY_MARGIN = 0.1
+_LONG_RANGE_MARGIN = 0.02
+_FEWEST_FOR_LONG_RANGE = 50  # samples
+_PARTLY_INBRED, _MOSTLY_INBRED = 0.2, 0.7  # between these, both kinds of mosaic are tried
+_MANY_UNSURE = 0.1  # a share of the dosages
+_LARGE_PANEL = 5e7  # calls
+_HAPLOTYPES = 10, 14, 20  # each costs twice as much as the one before
+_HAPLOTYPE_MARGIN = 0.1
+_LONG_PILOT_MARKERS = 256
 
 
 @dataclass
@@ -45,16 +56,24 @@ class _Recipe:
     device: str
     hmm: str = ""  # a flow takes its distances from this too
     flow: bool = False
+    long_range: bool = False
+    haplotypes: int = _HAPLOTYPES[-1]
 
     @property
     def label(self) -> str:
         if self.flow:
             return "flow (paper)" if self.paper else "flow"
-        return f"hmm ({self.hmm})"
+        return f"hmm ({self.hmm}{', long range' * self.long_range})"
 
     @property
     def ancestors(self) -> int:
-        return ancestor_count(self.hmm, *self.shape)
+        return self.haplotypes if self.hmm == "diploid" and self.shape[0] >= 500 else 12
+
+
+class _Trial(NamedTuple):
+    loss: float  # held out
+    gain: float  # of a regression on an HMM
+    distribution: CallDistribution
 
 
 @dataclass
@@ -67,16 +86,18 @@ class _Job:
 
 def fit(study: Study, options: Options, runner: Runner) -> GenotypeModel:
     panel = cast(Panel, study.features)
-    layout = chromosome_layout(panel)
+    layout, regrouped = chromosome_layout(panel)
     runs = Runs.of(layout)
-    sample = panel.calls.read(runs.markers)
+    sample, dosages = panel.calls.with_dosages(runs.markers)
+    unsure = np.mean(np.abs(dosages - sample) > UNSURE) > _MANY_UNSURE
     flip(sample, needs_flip(sample))
     found = find_families(runs, sample)
-    heterozygous = float((sample == 1).sum() / max((sample != MISSING).sum(), 1))
     paper = options.preset == "paper" and options.model != "hmm"
     families = found.assign(sample)
     base = _Recipe(paper, families, found.count, panel.calls.shape, options.seed, options.device)
-    recipe, scores = _choose(panel, layout, base, heterozygous, options, runner)
+    kinds = _hmm_kinds(sample, families, bool(regrouped), bool(unsure))
+    recipes = [replace(base, hmm=kind) for kind in kinds]
+    recipe, scores = _choose(panel, layout, recipes, options, runner)
 
     fits = _fit_chromosomes(panel, layout, recipe, runner)
     flipped = np.empty(len(panel.markers), bool)
@@ -87,7 +108,7 @@ def fit(study: Study, options: Options, runner: Runner) -> GenotypeModel:
         features=panel.names,
         scores=scores,
         chosen=recipe.label,
-        limits=_limits(recipe, options) or None,
+        limits=[regrouped] * bool(regrouped) + _limits(recipe, options) or None,
         chromosomes=[
             ChromosomeModel(c, f["distribution"], f["distances"])
             for c, f in zip(layout, fits, strict=True)
@@ -97,6 +118,8 @@ def fit(study: Study, options: Options, runner: Runner) -> GenotypeModel:
         counted_alleles=counted_alleles(panel, np.arange(len(flipped))),
         region_widths=linkage.WIDTHS,
         region_shares=np.sum([fit["unexplained"] for fit in fits], 0) / len(flipped),
+        regrouped=bool(regrouped) or None,
+        long_range=recipe.long_range or None,
     )
 
 
@@ -112,52 +135,89 @@ def _limits(recipe: _Recipe, options: Options) -> list[str]:
             "the one that they fit best."
         )
     if recipe.hmm == "diploid" and not recipe.flow:
-        limits.append(f"For a panel of this size, the HMM has {recipe.ancestors} haplotypes.")
+        limits.append(f"The HMM has {recipe.ancestors} haplotypes.")
     return limits
 
 
+def _hmm_kinds(
+    sample: np.ndarray, families: np.ndarray, regrouped: bool, unsure: bool
+) -> list[str]:
+    """Two kinds of panel can pass for a cross, and must then segregate as one: clones, once their
+    markers are sorted by linkage, and `unsure` dosages, whose calls are hardly linked."""
+    F = inbreeding(sample)
+    doubtful = unsure or (regrouped and F > _MOSTLY_INBRED)
+    may_be_cross = not doubtful or are_biparental(sample, families)
+    suits = {"family": may_be_cross, "inbred": F > _PARTLY_INBRED, "diploid": F <= _MOSTLY_INBRED}
+    return [kind for kind, tried in suits.items() if tried]
+
+
 def _choose(
-    panel: Panel,
-    layout: list[np.ndarray],
-    base: _Recipe,
-    heterozygous: float,
-    options: Options,
-    runner: Runner,
+    panel: Panel, layout: list[np.ndarray], recipes: list[_Recipe], options: Options, runner: Runner
 ) -> tuple[_Recipe, dict[str, float]]:
-    kinds = ["family"] + ["inbred"] * (heterozygous < 0.3) + ["diploid"] * (heterozygous > 0.15)
-    recipes = [replace(base, hmm=kind) for kind in kinds]
-    # Stretches from the longest chromosomes, end to end: a joint is like any gap in the map.
-    longest = sorted(layout, key=len, reverse=True)
-    size = _PILOT_MARKERS // min(_PILOT_STRETCHES, len(longest))
-    stretches = [c[max(0, len(c) - size) // 2 :][:size] for c in longest]
-    pilot = panel.calls.read(np.concatenate(stretches)[:_PILOT_MARKERS])
-    flip(pilot, needs_flip(pilot))
+    columns, pilot = _pilot(panel, layout, _PILOT_MARKERS, _PILOT_STRETCHES)
     trials = runner.map("Comparing feature models", _try_on_pilot, pilot, recipes)
-    scores = {recipe.label: loss for recipe, (loss, _) in zip(recipes, trials, strict=True)}
-    # A cross is mapped by its parents' alleles, which another model must clearly beat.
-    best = int(
-        np.argmin([loss / (1 + _FAMILY_MARGIN * (k == 0)) for k, (loss, _) in enumerate(trials)])
-    )
-    hmm, flow = recipes[best], replace(recipes[best], flow=True)
-    asked = options.model == "flow" or base.paper
+    scores = {recipe.label: trial.loss for recipe, trial in zip(recipes, trials, strict=True)}
+    # A cross is mapped by its parents' alleles, which another model must clearly beat. Where
+    # markers are hardly linked, no model gains much, and the margin is a share of that gain.
+    least = min(scores.values())
+    margin = _FAMILY_MARGIN * min(least, unlinked_loss(pilot) - least)
+    best = np.argmin([scores[each.label] - margin * (each.hmm == "family") for each in recipes])
+    hmm, trial, flow = recipes[best], trials[best], replace(recipes[best], flow=True)
+    if options.model == "flow" or hmm.paper:
+        [trial] = runner.map("Trying a flow", _try_on_pilot, pilot, [flow])
+        return flow, {flow.label: trial.loss}
     # A flow costs seconds even to try, so a regression first shows whether it has room to win.
-    promising = trials[best][1] > _FLOW_MARGIN and _flow_is_affordable(base)
-    if asked or (options.model == "auto" and promising):
-        scores[flow.label] = runner.map("Trying a flow", _try_on_pilot, pilot, [flow])[0][0]
-    if asked:
-        return flow, {flow.label: scores[flow.label]}
-    flow_wins = scores.get(flow.label, np.inf) < (1 - _FLOW_MARGIN) * scores[hmm.label]
-    return flow if flow_wins else hmm, scores
+    if options.model == "auto" and trial.gain > _FLOW_MARGIN and _flow_is_affordable(hmm):
+        scores[flow.label] = runner.map("Trying a flow", _try_on_pilot, pilot, [flow])[0].loss
+    if scores.get(flow.label, np.inf) < (1 - _FLOW_MARGIN) * trial.loss:
+        return flow, scores
+    if hmm.hmm != "family" and hmm.shape[0] >= _FEWEST_FOR_LONG_RANGE:
+        tilted, marks = replace(hmm, long_range=True), spread(len(panel.markers), AXIS_MARKERS)
+        job = tilted, trial.distribution, columns, marks, panel.calls.subset(None, marks)
+        [scores[tilted.label]] = runner.map("Trying the long range", _try_long_range, pilot, [job])
+        hmm = tilted if scores[tilted.label] < (1 - _LONG_RANGE_MARGIN) * trial.loss else hmm
+    return _with_haplotypes(panel, layout, hmm, runner), scores
+
+
+def _pilot(
+    panel: Panel, layout: list[np.ndarray], markers: int, stretches: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Columns and calls of stretches from the longest chromosomes, end to end: a joint is like any
+    gap in the map."""
+    longest = sorted(layout, key=len, reverse=True)
+    size = markers // min(stretches, len(longest))
+    columns = np.concatenate([c[max(0, len(c) - size) // 2 :][:size] for c in longest])[:markers]
+    calls = panel.calls.read(columns)
+    return columns, flip(calls, needs_flip(calls))
+
+
+def _with_haplotypes(
+    panel: Panel, layout: list[np.ndarray], recipe: _Recipe, runner: Runner
+) -> _Recipe:
+    """The cost goes as the square of their number. So a large panel gets the fewest that fit
+    nearly as well as the most do, on a stretch that is long enough to tell."""
+    if recipe.hmm != "diploid" or recipe.shape[0] < 500 or np.prod(recipe.shape) < _LARGE_PANEL:
+        return recipe
+    recipes = [replace(recipe, haplotypes=count) for count in _HAPLOTYPES]
+    pilot = _pilot(panel, layout, _LONG_PILOT_MARKERS, 2)[1]
+    losses = [
+        each.loss for each in runner.map("Counting haplotypes", _try_on_pilot, pilot, recipes)
+    ]
+    return recipes[np.argmax(np.array(losses) < (1 + _HAPLOTYPE_MARGIN) * min(losses))]
 
 
 def _flow_is_affordable(recipe: _Recipe) -> bool:
     return recipe.shape[1] * max(recipe.shape[0], 5000) <= _LARGEST_FOR_A_FLOW
 
 
-def _try_on_pilot(calls: np.ndarray, recipe: _Recipe) -> tuple[float, float]:
-    """The held-out loss and, for an HMM, what a regression gains on it."""
-    order = np.random.default_rng([recipe.seed, 1]).permutation(calls.shape[1])[:_TRAINING_ROWS]
-    testing, training = np.split(order, [min(500, len(order) // 5)])
+def _split(recipe: _Recipe) -> list[np.ndarray]:
+    """The rows that test a model on the pilot, and those that train it."""
+    order = np.random.default_rng([recipe.seed, 1]).permutation(recipe.shape[0])[:_TRAINING_ROWS]
+    return np.split(order, [min(500, len(order) // 5)])
+
+
+def _try_on_pilot(calls: np.ndarray, recipe: _Recipe) -> _Trial:
+    testing, training = _split(recipe)
     rng = np.random.default_rng([recipe.seed, 2])
     in_families = recipe.label == "hmm (family)"
     subsets = recipe.families if in_families else np.zeros(calls.shape[1], int)
@@ -169,7 +229,17 @@ def _try_on_pilot(calls: np.ndarray, recipe: _Recipe) -> tuple[float, float]:
         distribution = FITTERS[recipe.hmm](calls[:, training], subsets[training], count, founders)
     held_out = calls.take(testing, axis=1), subsets[testing]
     gain = 0 if recipe.flow else regression_gain(distribution, calls[:, training], *held_out)
-    return genotype_loss(distribution, *held_out, rng, recipe.device), gain
+    return _Trial(genotype_loss(distribution, *held_out, rng, recipe.device), gain, distribution)
+
+
+def _try_long_range(
+    pilot: np.ndarray, job: tuple[_Recipe, CallDistribution, np.ndarray, np.ndarray, Calls]
+) -> float:
+    recipe, hmm, columns, marks, landmarks = job
+    testing, training = _split(recipe)
+    rows, calls = np.r_[testing, training][:2500], landmarks.read(np.arange(len(marks)))
+    axes = Axes.of(marks, flip(calls, needs_flip(calls)).take(rows, axis=1))
+    return long_range_loss(hmm, pilot.take(rows, axis=1), columns, axes, len(testing))
 
 
 def _fit_chromosomes(
@@ -187,11 +257,11 @@ def _fit_chromosomes(
     fits = []
     for parts in cuts:
         own_fits = list(islice(outputs, len(parts)))
-        whole = joined([fit["distribution"] for fit in own_fits], parts)
+        chain = joined([fit["distribution"] for fit in own_fits], parts)
         fits.append(
             {key: np.concatenate([f[key] for f in own_fits]) for key in ("distances", "flipped")}
             | {"unexplained": sum(fit["unexplained"] for fit in own_fits)}
-            | {"distribution": whole if recipe.flow else rounded(whole)}
+            | {"distribution": chain if recipe.flow else rounded(chain)}
         )
     return fits
 

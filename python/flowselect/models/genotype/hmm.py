@@ -153,7 +153,8 @@ class HiddenMarkov:
             dosages[:, at] = means = np.einsum("...ab,...b->...a", moves[:, 1:count], means)
             before[at] += explained(means, shares[:, : count - 1])
             dosages = dosages[:, 1:]
-        return np.clip(np.log(here / before), 0, 5)
+        # Where the states say nothing, rounding can leave either below zero.
+        return np.clip(np.log(np.maximum(here, 1e-9) / np.maximum(before, 1e-9)), 0, 5)
 
     def junction_markers(self) -> np.ndarray:
         return np.arange(self.moves.shape[1]) if self.junctions is None else self.junctions

@@ -39,13 +39,6 @@ _CALL_PRIOR, _ALLELE_PRIOR, _TRANSITION_PRIOR, _JUMP_PRIOR = 0.3, 0.1, 1, 0.3
 _SEGREGATING = np.array([[0.996, 0.003, 0.001], [0.02, 0.96, 0.02], [0.001, 0.003, 0.996]])
 
 
-def ancestor_count(kind: str, rows: int, markers: int) -> int:
-    """More haplotypes fit an outbred panel better, but the cost goes as their square."""
-    if kind != "diploid" or rows < 500:
-        return 12
-    return 20 if rows * markers < 5e7 else 14 if rows * markers < 3e8 else 10
-
-
 def fit_family(
     calls: np.ndarray, subsets: np.ndarray, count: int, founders: np.ndarray
 ) -> HiddenMarkov:

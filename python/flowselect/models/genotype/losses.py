@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from ...core.arrays import members_by_label
 from ...core.study import MISSING
 from .chromosome import CallDistribution
 from .hmm import HiddenMarkov
+from .long_range import Axes, flanks_of, tilt
 from .placement import centred
 
 _BLOCK = 16
@@ -17,6 +19,12 @@ def log_loss(probabilities: np.ndarray, calls: np.ndarray) -> float:
     """`probabilities` is features × states × samples."""
     chances = np.take_along_axis(probabilities, np.maximum(calls, 0)[:, None], axis=1)[:, 0]
     return float(-np.log(chances[calls != MISSING] + 1e-9).mean())
+
+
+def unlinked_loss(calls: np.ndarray) -> float:
+    """The log loss of each marker's own frequencies."""
+    counts = np.stack([np.sum(calls == call, 1) for call in range(3)]) + 1e-9
+    return float(-np.sum(counts * np.log(counts / counts.sum(0))) / counts.sum())
 
 
 def genotype_loss(
@@ -47,6 +55,20 @@ def genotype_loss(
             ]
         )
     return (log_loss(single, calls) + log_loss(in_blocks, calls)) / 2
+
+
+def long_range_loss(
+    hmm: CallDistribution, calls: np.ndarray, columns: np.ndarray, axes: Axes, held_out: int
+) -> float:
+    """`genotype_loss` of the first `held_out` samples, with the long-range term."""
+    markers, subsets, losses = np.arange(len(calls)), np.zeros(calls.shape[1], int), []
+    for blocks in (markers, markers // _BLOCK):
+        chances = hmm.conditionals(calls, subsets, blocks, 0, "cpu")
+        for members in members_by_label(blocks, blocks[-1] + 1):
+            own, flanks = slice(members[0], members[-1] + 1), calls[flanks_of(members, len(calls))]
+            tilt(chances[own], calls[own], axes.without(columns[own], calls[own]), flanks)
+        losses.append(log_loss(chances[..., :held_out], calls[:, :held_out]))
+    return float(np.mean(losses))
 
 
 def regression_gain(

@@ -1,4 +1,4 @@
-"""A fitted model of a genotype panel, in which chromosomes are independent."""
+"""A fitted model of a genotype panel, with a distribution for each chromosome."""
 
 from dataclasses import dataclass
 from typing import ClassVar, cast
@@ -10,6 +10,7 @@ from ...errors import InputError
 from ..base import FeatureModel
 from .bound import BoundChromosome, BoundGenotypes
 from .chromosome import ChromosomeCalls, ChromosomeModel, zygosity
+from .layout import require_same_order
 from .partition import Families, Folds
 
 
@@ -41,6 +42,8 @@ class GenotypeModel(FeatureModel):
                 f"`model` was fitted to calls from 0 to {self.ploidy}, and those of `X` go from 0 "
                 f"to {panel.ploidy}. Code both alike, or `fit()` a model to these data."
             )
+        if study.traits and not (self.regrouped or panel.numbered):
+            require_same_order(panel, [places[each.markers] for each in self.chromosomes])
         alleles = zip(self.counted_alleles, counted_alleles(panel, places), strict=True)
         recoded = np.array([None not in pair and pair[0] != pair[1] for pair in alleles])
         flips = self.flipped ^ recoded
@@ -71,6 +74,7 @@ class GenotypeModel(FeatureModel):
             subsets=subsets,
             region_widths=self.region_widths,
             region_shares=self.region_shares,
+            long_range=bool(self.long_range),
         )
 
 

@@ -1,52 +1,18 @@
-"""Lay markers out as chromosomes, giving those without a position a place by linkage."""
+"""Calls as numbers: centred, or by their heterozygosity."""
 
 import numpy as np
 
-from ...core.arrays import spread
-from ...core.study import MISSING, Panel
+from ...core.study import MISSING
 from ...running.kernels import fastmath_kernel
-
-_LINKED = 0.3
-
-
-def chromosome_layout(panel: Panel) -> list[np.ndarray]:
-    """The panel's columns for each chromosome, in order.
-
-    Left apart, an unplaced marker would be taken as independent of its true neighbours, and would
-    be selected for their effects. So it follows the placed marker that it correlates with most.
-    """
-    markers = panel.markers
-    placed = (markers.chromosome.notna() & markers.position.notna()).to_numpy()
-    chromosome = np.where(placed, markers.chromosome.factorize()[0], len(markers))
-    anchor = np.arange(len(markers))
-    if placed.any() and not placed.all():
-        loose = np.flatnonzero(~placed)
-        partner, linked = _best_partners(panel, loose, np.flatnonzero(placed))
-        anchor[loose[linked]] = partner[linked]
-    order = np.lexsort((~placed, anchor, chromosome[anchor]))
-    return np.split(order, np.flatnonzero(np.diff(chromosome[anchor][order])) + 1)
-
-
-def _best_partners(
-    panel: Panel, loose: np.ndarray, placed: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    sample = panel.calls.subset(spread(len(panel.samples), 1000), None)
-
-    def directions(columns: np.ndarray) -> np.ndarray:
-        values = centred(sample.read(columns))
-        return values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-9)
-
-    seekers = directions(loose)
-    best, partner = np.zeros(len(loose)), np.zeros(len(loose), int)
-    for columns in np.array_split(placed, 1 + len(placed) // 2000):
-        strength = np.abs(seekers @ directions(columns).T).round(5)
-        better = strength.max(1) > best
-        best[better], partner[better] = strength.max(1)[better], columns[strength.argmax(1)[better]]
-    return partner, best > max(_LINKED, 4 / np.sqrt(sample.shape[0]))
 
 
 def centred(calls: np.ndarray, families: np.ndarray | None = None) -> np.ndarray:
-    """Calls less their marker's mean, or its mean in their family, and zero where missing."""
+    """Calls or dosages less their marker's mean, or that in their family; zero where missing."""
+    if calls.dtype.kind == "f":
+        groups = np.zeros(calls.shape[1], int) if families is None else families
+        seen, members = calls != MISSING, np.eye(groups.max() + 1, dtype=np.float32)[groups]
+        means = (calls * seen) @ members / np.maximum(seen @ members, 1)
+        return (calls - means[:, groups]) * seen
     calls = np.ascontiguousarray(calls, np.int8)
     return _centred(calls) if families is None else _centred_within(calls, families)
 
@@ -83,7 +49,7 @@ def inbreeding(calls: np.ndarray) -> float:
     """Wright's F of diploid calls: 1 − observed / expected heterozygosity."""
     seen = np.count_nonzero(calls != MISSING, axis=1)
     frequencies = np.maximum(calls, 0).sum(1) / np.maximum(2 * seen, 1)
-    return 1 - np.sum(calls == 1) / max(seen @ (2 * frequencies * (1 - frequencies)), 1e-9)
+    return float(1 - np.sum(calls == 1) / max(seen @ (2 * frequencies * (1 - frequencies)), 1e-9))
 
 
 def heterozygous(calls: np.ndarray) -> np.ndarray:

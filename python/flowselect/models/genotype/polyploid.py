@@ -13,10 +13,10 @@ from . import linkage
 from .autoregression import fit_autoregression
 from .chromosome import ChromosomeCalls, ChromosomeModel, flip, needs_flip, zygosity
 from .families import find_families
+from .layout import chromosome_layout
 from .losses import log_loss
 from .model import GenotypeModel, counted_alleles
 from .partition import Folds
-from .placement import chromosome_layout
 from .structure import Runs
 
 _BANDS = (3, 8, 24)
@@ -38,7 +38,7 @@ class _Recipe:
 
 def fit(study: Study, options: Options, runner: Runner) -> GenotypeModel:
     panel = cast(Panel, study.features)
-    layout = chromosome_layout(panel)
+    layout, regrouped = chromosome_layout(panel)
     runs = Runs.of(layout)
     sample = zygosity(_coded(panel.calls.read(runs.markers), panel.ploidy)[0], panel.ploidy)
     found = find_families(runs, sample)
@@ -72,6 +72,8 @@ def fit(study: Study, options: Options, runner: Runner) -> GenotypeModel:
         counted_alleles=counted_alleles(panel, np.arange(len(flipped))),
         region_widths=linkage.WIDTHS,
         region_shares=np.sum([fit["unexplained"] for fit in fits], 0) / len(flipped),
+        limits=[regrouped] if regrouped else None,
+        regrouped=bool(regrouped) or None,
     )
 
 

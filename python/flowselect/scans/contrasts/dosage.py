@@ -1,6 +1,7 @@
 """A marker's contrasts: its dosage, its heterozygosity in an outbred panel, and its dosage within
 each family in a panel of several."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...inference.multiplicity import cauchy
 from ...models.genotype.bound import BoundGenotypes
 from ...models.genotype.placement import centred, heterozygous
 from ...responses.base import Residuals, Response
-from ...samplers.blocks import Block
+from ...samplers.blocks import Block, Conditionals
 from ..base import Findings
 from ..evidence import by_trait, joined
 
@@ -35,8 +36,7 @@ class Dosage:
         rows = slice(None, None, -(-block.flanks.shape[1] // _CHECKED_ROWS))
         near = block.flanks[:, rows]
         outside = centred(np.concatenate([near, heterozygous(near)]) if self.dominance else near)
-        pieces = ((calls[:, rows], chances[..., rows]) for calls, chances in _pieces(block))
-        checks = joined([_checks(*piece, outside) for piece in pieces])
+        checks = joined([_checks(piece, outside) for piece in _pieces(block, rows)])
         checks["informative"] *= block.flanks.shape[1] / near.shape[1]
         return checks
 
@@ -44,25 +44,21 @@ class Dosage:
         return []
 
     def test(self, block: Block, labels: np.ndarray, response: Response) -> Findings:
-        rows, found = response.rows, []
+        rows = response.rows
         both = response.residuals(block.label, block.columns), response.leftovers(block.label)
         own = self if self.families is None else replace(self, families=self.families[rows])
-        for calls, probabilities in _pieces(block):
-            if len(rows) < calls.shape[1]:
-                calls, probabilities = calls[:, rows], probabilities[..., rows]
-            found.append(own.tests(calls, probabilities, *both))
-        return by_trait(joined(found), response.traits)
+        pieces = _pieces(block, rows if len(rows) < block.flanks.shape[1] else slice(None))
+        return by_trait(joined([own.tests(piece, *both) for piece in pieces]), response.traits)
 
     def tests(
-        self,
-        calls: np.ndarray,
-        probabilities: np.ndarray,
-        residuals: Residuals,
-        leftovers: Residuals | None = None,
+        self, given: Conditionals, residuals: Residuals, leftovers: Residuals | None = None
     ) -> Findings:
         """Outcomes × markers. The contrasts are combined by the Cauchy rule."""
+        calls, probabilities = given.observed, given.probabilities
         dosages = np.arange(probabilities.shape[1], dtype=np.float32)
-        found = call_test(calls, probabilities, dosages, residuals, leftovers, self.families)
+        found = call_test(
+            calls, probabilities, dosages, residuals, leftovers, self.families, given.extras
+        )
         tests = {1.0: found["p"]}
         if self.dominance:
             tests[_DOMINANCE_WEIGHT] = call_test(calls, probabilities, _HETEROZYGOUS, residuals)[
@@ -73,18 +69,21 @@ class Dosage:
         return found | {"p": cauchy(np.stack(list(tests.values()), -1), np.array(list(tests)))}
 
 
-def _pieces(block: Block) -> list[tuple[np.ndarray, np.ndarray]]:
-    calls, probabilities = block.conditionals.observed, block.conditionals.probabilities
-    cuts = range(_MARKERS_AT_ONCE, len(calls), _MARKERS_AT_ONCE)
-    return list(zip(np.split(calls, cuts), np.split(probabilities, cuts), strict=True))
+def _pieces(block: Block, rows: np.ndarray | slice) -> Iterator[Conditionals]:
+    for start in range(0, len(block.columns), _MARKERS_AT_ONCE):
+        yield block.conditionals.part(slice(start, start + _MARKERS_AT_ONCE), rows)
 
 
-def _checks(calls: np.ndarray, probabilities: np.ndarray, outside: np.ndarray) -> Findings:
+def _checks(given: Conditionals, outside: np.ndarray) -> Findings:
+    calls, probabilities = given.observed, given.probabilities
     dosages, seen = np.arange(probabilities.shape[1], dtype=np.float32), calls != MISSING
     probabilities = np.ascontiguousarray(probabilities)
     means = dosages @ probabilities
     variances = np.maximum(dosages**2 @ probabilities - means**2, 0) * seen
-    checks = model_checks((calls - means) * seen, variances, Probes(outside))
+    departures, spreads = (calls - means) * seen, variances
+    if given.extras is not None:
+        departures, spreads = departures + given.extras, variances + given.extras**2
+    checks = model_checks(departures, spreads, Probes(outside))
     # The model's own total variance, so that the share uses nothing from inside the block.
     count = np.maximum(seen.sum(1), 1)
     means *= seen
