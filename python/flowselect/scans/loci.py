@@ -184,7 +184,8 @@ class LocusTests:
         suspects = locus.suspects
         ranked = suspects.features[np.argsort(-suspects.probabilities, kind="stable")]
         tested = ranked[np.isin(ranked, locus.members)][:_TESTED]
-        chunk, trait = self.bound.chunk_of(locus.members), locus.trait if locus.interacts else None
+        chunk = self.bound.chunk_of(locus.members, tested)
+        trait = locus.trait if locus.interacts else None
         return chunk, suspects.outcome, suspects.replaces, tested, trait
 
     def _with_regions(

@@ -68,3 +68,20 @@ def test_few_heterozygotes_at_rare_alleles_are_no_inbreeding(panel_of):
     X = X.where(np.tile(np.arange(60) % 5 == 0, (300, 1)), rare)
     assert (X == 1).mean(axis=None) < 0.15
     assert "hmm (diploid)" in flowselect.fit(X, "hmm", markers=markers).scores
+
+
+def test_a_locus_has_the_same_chances_when_its_untested_markers_are_passed_over(panel_of):
+    X, markers = panel_of("outbred", 200, chromosomes=1, markers=60, spacing=1)
+    bound = flowselect.fit(X, "hmm", markers=markers)._bound_to(
+        prepare_features(X, markers=markers)
+    )
+    sampler = bound.sampler(
+        np.arange(len(bound.subsets)), Sampling(0, None, 0, "cpu", long_range=False)
+    )
+    for members in (np.r_[10:30, 33:45], np.arange(40)):
+        [whole], [few] = (
+            sampler.blocks(bound.chunk_of(members, w)) for w in (members, members[3::7])
+        )
+        assert few.columns.tolist() == members[3::7].tolist()
+        expected = whole.conditionals.probabilities[3::7]
+        assert few.conditionals.probabilities == pytest.approx(expected, abs=1e-4)

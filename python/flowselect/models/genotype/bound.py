@@ -179,13 +179,20 @@ class BoundGenotypes(BoundModel):
         windows = self.windows(labels, LONGEST_FLANK)
         return [Chunk(np.unique(each.labels[each.labels >= 0]), each) for each in windows]
 
-    def chunk_of(self, members: np.ndarray) -> Chunk:
-        """For one hypothesis that reaches as far as linkage does, so that short flanks will do."""
+    def chunk_of(self, members: np.ndarray, wanted: np.ndarray) -> Chunk:
+        """For one hypothesis that reaches as far as linkage does, so that short flanks will do.
+        Its block may have only the `wanted` members: to an HMM, the rest are as good as missing."""
         number = self.chromosome_numbers[members[0]]
         own = self.chromosomes[number]
         labels = np.isin(own.columns, members) - 1
         whole = Window(number, 0, own.calls, own.columns, labels)
-        return Chunk(np.zeros(1, int), whole.around(np.flatnonzero(labels == 0), SHORTEST_FLANK))
+        window = whole.around(np.flatnonzero(labels == 0), SHORTEST_FLANK)
+        if getattr(own.model.distribution, "paired", False):
+            hidden = (window.labels == 0) & ~np.isin(window.columns, wanted)
+            window = replace(
+                window, calls=window.calls.without(hidden), labels=window.labels - hidden
+            )
+        return Chunk(np.zeros(1, int), window)
 
     def windows(self, labels: np.ndarray, flank: int) -> Iterator[Window]:
         for number, each in enumerate(self.chromosomes):

@@ -65,6 +65,11 @@ class ChromosomeCalls:
         calls = self.calls.subset(None, columns)
         return ChromosomeCalls(calls, self.present[span], self.flipped[span], self.ploidy)
 
+    def without(self, hidden: np.ndarray) -> "ChromosomeCalls":
+        """These markers are then read as missing."""
+        calls = self.calls.subset(None, np.flatnonzero(~hidden[self.present]))
+        return replace(self, calls=calls, present=self.present & ~hidden)
+
     def read(self) -> np.ndarray:
         return self._coded(self.calls.read(np.arange(self.calls.shape[1])))
 

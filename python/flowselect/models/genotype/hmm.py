@@ -42,6 +42,10 @@ class HiddenMarkov:
         self, calls: np.ndarray, subsets: np.ndarray, blocks: np.ndarray, seed: int, device: str
     ) -> np.ndarray:
         """P(call | calls outside the marker's block): markers with a block × 3 × samples."""
+        if self.paired and (blocks < 0).any():
+            kept = np.flatnonzero((blocks >= 0) | (calls.max(1) != MISSING))
+            if 0 < len(kept) < len(calls):
+                return self._at(kept).conditionals(calls[kept], subsets, blocks[kept], seed, device)
         wanted = np.flatnonzero(blocks >= 0)
         first = wanted[np.unique(blocks[wanted], return_index=True)[1]]
         last = wanted[::-1][np.unique(blocks[wanted][::-1], return_index=True)[1]]
@@ -115,6 +119,18 @@ class HiddenMarkov:
             moves[:, 0, 0] = 0  # no state is kept from before the first marker
         own = None if self.junctions is None else np.r_[0, junctions[first:end] - span.start]
         return HiddenMarkov(self.paired, moves, self.emissions[:, span].copy(), own)
+
+    def _at(self, kept: np.ndarray) -> "HiddenMarkov":
+        """A pair's model of these markers alone. A haplotype passes the others by staying at all of
+        them, or by a jump that is its last."""
+        moves, sizes = self.moves[:, : kept[-1] + 1].astype(float), np.diff(kept, prepend=-1)
+        stays = np.cumsum(np.log(np.maximum(moves[:, :, 0, :1], 1e-30)), axis=1)
+        last_jumps = moves[:, :, 1] * np.exp(np.repeat(stays[:, kept], sizes, axis=1) - stays)
+        passed = np.empty_like(self.moves[:, kept], order="C")
+        passed[:, :, 0] = np.exp(np.diff(stays[:, kept], axis=1, prepend=0))
+        passed[:, :, 1] = np.add.reduceat(last_jumps, kept + 1 - sizes, axis=1)
+        passed[:, 0, 0] = 0
+        return HiddenMarkov(True, passed, np.ascontiguousarray(self.emissions[:, kept]))
 
     @cached_property
     def _shares(self) -> np.ndarray:
