@@ -27,7 +27,7 @@
 #' @examplesIf reticulate::py_module_available("zuko")
 #' odd <- seq_len(nrow(quakes)) %% 2 == 1
 #' trained <- glm(stations ~ ., poisson, quakes[odd, ])
-#' fit <- explain(trained, quakes[!odd, ], "stations", model = "mixture")
+#' fit <- explain(trained, quakes[!odd, ], "stations", model = "mixture", time = which(!odd))
 #' fit
 #' plot_importance(fit)
 #' @export

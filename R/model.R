@@ -19,13 +19,18 @@
 #' select(panel$geno, panel$pheno, fdr = 0.2, model = load_model(path))
 #' @export
 fit_features <- function(geno, model = "auto", ..., markers = NULL, covariates = NULL,
-                         preset = NULL, seed = 0, device = "auto", progress = NULL, assay = NULL) {
+                         clusters = NULL, time = NULL, preset = NULL, seed = 0, device = "auto",
+                         progress = NULL, assay = NULL) {
   if (has_python_names(...)) {
     return(with_r_names(fit_features, parent.frame()))
   }
   refuse_extra_arguments(fit_features, ...)
   options <- pack_options(list(model = model, preset = preset, seed = seed, device = device))
-  study <- pack_study(geno, markers = markers, covariates = covariates, assay = assay)
+  study <- pack_study(
+    geno,
+    markers = markers, covariates = covariates, assay = assay,
+    by_row = list(clusters = clusters, time = time)
+  )
   study$arguments$y <- NULL
   new_model(call_python("fit", c(study$arguments, options), progress))
 }

@@ -1,6 +1,6 @@
 """`explain` on a trained model: beside hidimstat, and against importances that are known.
 
-python benchmarks/trained.py rivals [--reps 20]    needs `pip install hidimstat`
+python benchmarks/trained.py rivals [--reps 8]    needs `pip install hidimstat`
 python benchmarks/trained.py coverage [--reps 100]
 """
 
@@ -8,6 +8,7 @@ import argparse
 import time
 import warnings
 from collections import defaultdict
+from functools import partial
 
 import lightgbm
 import numpy as np
@@ -56,9 +57,11 @@ def hidimstat_p_values(trained, seen, X, y):
 
     cfi = CFI(trained, random_state=0).fit(seen, np.zeros(len(seen)))
     start = time.process_time()
+    redrawn = cfi._predict(X)  # it does not keep these, and they are nearly all of its work
+    cfi._predict = lambda _: redrawn
     cfi.importance(X, y)
     seconds = time.process_time() - start
-    rises = ((cfi._predict(X) - y) ** 2).mean(1) - (trained.predict(X) - y) ** 2
+    rises = ((redrawn - y) ** 2).mean(1) - (trained.predict(X) - y) ** 2
     by_row = stats.ttest_1samp(rises, 0, axis=1, alternative="greater").pvalue
     return cfi.pvalues_, by_row, seconds
 
@@ -118,37 +121,44 @@ def known_model(X):
     return true_mean(X) + 0.3 * X.u + 0.3 * np.cos(X.v) + 0.2 * X.w * X.a
 
 
+def true_importances(model, response, loss, rng):
+    many, redrawn = known_rows(rng, 1_000_000)
+    y = response(true_mean(many), rng)
+    losses = [loss(y, model(many.assign(**{name: redrawn[name]}))).mean() for name in many]
+    return (losses - loss(y, model(many)).mean()) * ~many.columns.isin(list("uvw"))
+
+
+def numbers(mean, rng):
+    return mean + rng.normal(size=len(mean))
+
+
+def classes(logit, rng):
+    return 1 * (rng.random(len(logit)) < special.expit(logit))
+
+
 def coverage(reps):
-    kinds = {
-        "numbers": (lambda mean, rng: mean + rng.normal(size=len(mean)), lambda y, f: (y - f) ** 2),
-        "classes": (
-            lambda mean, rng: 1 * (rng.random(len(mean)) < special.expit(mean)),
-            lambda y, f: np.logaddexp(0, f) - y * f,
-        ),
-    }
-    for kind, (response, loss) in kinds.items():
+    """`select` has no model of the user's, and aims at the importances to the true mean."""
+    squared, log_loss = lambda y, f: (y - f) ** 2, lambda y, f: np.logaddexp(0, f) - y * f
+    explain = partial(flowselect.explain, known_model)
+    for name, run, model, response, loss in (
+        ("select, numbers", flowselect.select, true_mean, numbers, squared),
+        ("explain, numbers", explain, known_model, numbers, squared),
+        ("explain, classes", explain, known_model, classes, log_loss),
+    ):
         rng = np.random.default_rng(232)
-        many, redrawn = known_rows(rng, 1_000_000)
-        y = response(true_mean(many), rng)
-        base = loss(y, known_model(many)).mean()
-        truth = np.array(
-            [loss(y, known_model(many.assign(**{j: redrawn[j]}))).mean() - base for j in many]
-        )
-        truth[3:6] = 0
+        truth = true_importances(model, response, loss, rng)
         for rows in (300, 2000):
             covered, nulls = [], []
             for seed in range(reps):
                 X = known_rows(rng, rows)[0]
-                table = flowselect.explain(
-                    known_model, X, response(true_mean(X), rng), model="gaussian", seed=seed
-                ).table
+                table = run(X, response(true_mean(X), rng), model="gaussian", seed=seed).table
                 covered.append((table.importance_low <= truth) & (truth <= table.importance_high))
-                nulls += list(table.p_value[3:6])
+                nulls += list(table.p_value[truth == 0])
             shares = np.mean(covered, 0)
             print(
-                f"{kind}, {rows} rows: covered {shares[truth > 0].mean():.3f} of causes and "
-                f"{shares[truth == 0].mean():.3f} of nulls; null p under 0.05 and 0.5: "
-                f"{np.mean(np.array(nulls) < 0.05):.3f}, {np.mean(np.array(nulls) < 0.5):.3f}",
+                f"{name}, {rows} rows: covered {shares[truth > 0].mean():.3f} of causes "
+                f"{shares[truth > 0].round(2)} and {shares[truth == 0].mean():.3f} of nulls; "
+                f"{np.mean(np.array(nulls) < 0.05):.3f} of null p-values are under 0.05",
                 flush=True,
             )
 
@@ -162,6 +172,6 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     if arguments.what == "rivals":
-        rivals(arguments.reps or 20)
+        rivals(arguments.reps or 8)
     else:
         coverage(arguments.reps or 100)

@@ -12,6 +12,8 @@ fit_features(
   ...,
   markers = NULL,
   covariates = NULL,
+  clusters = NULL,
+  time = NULL,
   preset = NULL,
   seed = 0,
   device = "auto",
@@ -43,6 +45,11 @@ such as \code{Gm01_3321482_T_C}.}
 \item{covariates}{What to condition on and not test, such as family or sex: a vector, a table, a
 path, or names of markers, or of columns of \code{pheno} or \code{colData(geno)}. Give categories as
 factors or text.}
+
+\item{clusters}{For a table, each row's subject or site, if rows share them: values, or a
+column's name. Rows of one cluster may then depend on each other.}
+
+\item{time}{Likewise each row's place in time, as numbers or dates, if the rows are a series.}
 
 \item{preset}{\code{"paper"} sets what is left at \code{"auto"} after Hansen, Manzo and Regier (2022).
 Unlike theirs, it counts a tied statistic against a discovery and spreads tied values by rank.}

@@ -26,7 +26,7 @@ Importance is how much the mean loss rises when the feature is redrawn given the
 \dontshow{if (reticulate::py_module_available("zuko")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 odd <- seq_len(nrow(quakes)) \%\% 2 == 1
 trained <- glm(stations ~ ., poisson, quakes[odd, ])
-fit <- explain(trained, quakes[!odd, ], "stations", model = "mixture")
+fit <- explain(trained, quakes[!odd, ], "stations", model = "mixture", time = which(!odd))
 fit
 plot_importance(fit)
 \dontshow{\}) # examplesIf}

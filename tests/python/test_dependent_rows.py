@@ -71,6 +71,12 @@ def test_dependent_rows_are_noticed(kind):
     assert "the false discovery rate may" in warning and f"`{kind}`" in warning
 
 
+def test_shuffled_rows_are_noticed_by_their_old_row_numbers():
+    X, y = dependent("clusters", 2)
+    rows = pd.DataFrame(X).sample(frac=0.7, random_state=0)
+    assert warnings_for(rows, pd.Series(y[:, 0])[rows.index])
+
+
 def test_visits_are_noticed_where_the_cases_come_first():
     assert warnings_for(dependent("clusters", 3)[0], SUBJECTS < 25)
 
@@ -137,6 +143,14 @@ def test_subjects_follow_their_rows_however_they_are_given():
 def test_bad_input(given, message):
     with pytest.raises(InputError, match=message):
         prepare(*dependent("clusters", 7), **given)
+
+
+def test_a_feature_model_is_not_chosen_for_memorising_subjects():
+    rng = np.random.default_rng(8)
+    X = pd.DataFrame(rng.normal(size=(30, 4)).repeat(20, 0) + 0.3 * rng.normal(size=(600, 4)))
+    X, fresh = X.add_prefix("x"), pd.DataFrame(rng.normal(0, 1.05, (500, 4))).add_prefix("x")
+    told = flowselect.fit(X.assign(s=np.arange(600) // 20), "mixture", clusters="s")
+    assert told.log_loss(fresh) < flowselect.fit(X, "mixture").log_loss(fresh) - 0.2
 
 
 def test_genotypes_are_pointed_to_covariates():

@@ -138,7 +138,7 @@ def _parser() -> argparse.ArgumentParser:
         "fit a model of the genotypes once, for many later runs",
         _FIT,
         _option("FILE", "where to save the model"),
-        "covariates markers model seed",
+        "covariates clusters time markers model seed",
         "preset device",
     )
     add(

@@ -56,7 +56,8 @@ def prepare_held_out(
     frame, responses = table.frame.iloc[rows], responses.iloc[rows].reset_index(drop=True)
     tested = _testable(frame, table, responses, notes)
     names = [table.names[j] for j in tested]
-    matrix = Matrix(frame.iloc[:, tested], pd.Index(rows), names, True)
+    samples = frame.index if frame.index.is_unique else pd.Index(rows)
+    matrix = Matrix(frame.iloc[:, tested], samples, names, True)
     given, indicators = as_table(matrix, notes), dict[str, list[str]]()
     if modelled is not None:
         given, indicators = with_factors(given, modelled, notes)

@@ -139,6 +139,8 @@ def prepare_features(
     markers: Any = None,
     groups: Any = None,
     covariates: Any = None,
+    clusters: Any = None,
+    time: Any = None,
     genotypes: bool | None = None,
     modelled: Collection[str] | None = (),
     admit: Admit | None = None,
@@ -147,11 +149,15 @@ def prepare_features(
     """Like `prepare`, with no traits. `whole` keeps constant features and copies of rows, as a
     fitted model can score them."""
     notes: list[str] = []
-    source = read_features(X, markers, genotypes, notes, _column_names(covariates, X))
+    named = [*_column_names(covariates, X), *names_in(clusters), *names_in(time)]
+    source = read_features(X, markers, genotypes, notes, named)
+    arguments, everyone = {"clusters": clusters, "time": time}, np.arange(len(source.samples))
+    linking = cells_by_sample(arguments, source, source.own, everyone)
     extra, covered = _covariates(covariates, source, None, None, notes)
     known = read_covariates(extra, notes)
     used = _complete(covered, known, source, notes)
     study = _study(source, used, [], known, groups, modelled, admit, notes, whole)
+    study.clusters = clusters_of(study, source, linking, notes)
     return _with_notes(study, notes)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import mean_filled, spread
 from ..core.study import Study, Table
+from ..core.words import natural_key
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_TRAITS = 10_000, 40, 12
 _FEWEST_RUNS = 8
@@ -19,14 +20,19 @@ _HARMLESS = 1.1  # a design effect at which a test at 1% rejects 1.4%
 
 
 def with_dependence_checked(study: Study) -> Study:
-    """The study must still have the rows in the order that they came in."""
+    """The study must still have the rows in the order that they came in. The order of their IDs is
+    tried too, since a table that was shuffled or split keeps its old row numbers."""
     if study.clusters is not None or not isinstance(study.features, Table):
         return study
-    if (effect := design_effect(_products(study))) < _HARMLESS:
+    given = np.flatnonzero(study.measured)
+    by_id = np.array(sorted(given, key=lambda row: natural_key(study.features.samples[row])))
+    orders = [given] if np.array_equal(given, by_id) else [given, by_id]
+    effect = max(design_effect(_products(study, rows[:_MOST_ROWS])) for rows in orders)
+    if effect < _HARMLESS:
         return study
     warning = (
-        "Rows that stand near each other are alike, as repeat visits and time series are: they "
-        f"hold the information of about {1 / effect:.0%} as many independent rows, or fewer. So "
+        "Rows that are neighbours, by place or by ID, are alike, as repeat visits and time series "
+        f"are: they hold the information of about {1 / effect:.0%} as many independent rows. So "
         "the false discovery rate may exceed its target. Give each row's subject or site as "
         "`clusters`, or its place in time as `time`. If independent rows were only sorted, "
         "ignore this."
@@ -61,10 +67,9 @@ def design_effect(products: np.ndarray) -> float:
     return float(observed.max())
 
 
-def _products(study: Study) -> np.ndarray:
+def _products(study: Study, rows: np.ndarray) -> np.ndarray:
     """Rows × (traits × features), by least squares on ranks. What the table is sorted by shows no
     dependence: it is only adjusted for. That fails for a trait of more than two values."""
-    rows = np.flatnonzero(study.measured)[:_MOST_ROWS]
     columns = spread(len(study.features.names), min(_MOST_COLUMNS, len(rows) // 8))
     x = study.features.numbers(columns)[rows]
     y = np.column_stack([trait.values[rows] for trait in study.traits])

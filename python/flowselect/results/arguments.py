@@ -46,7 +46,9 @@ def study_and_options(
     options = Options(**keywords)
     genotypes = True if like is not None and _is_panel(like) else options.wants_genotypes
     if features_only:
-        wanted = {name: data[name] for name in ("markers", "groups", "covariates")}
+        wanted = {
+            name: data[name] for name in ("markers", "groups", "covariates", "clusters", "time")
+        }
         study = prepare_features(X, genotypes=genotypes, modelled=options.modelled, **wanted)
     else:
         admit = admission(options) if like is None else None  # a result has had its room
