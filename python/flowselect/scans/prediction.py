@@ -186,7 +186,7 @@ def _level(feature: int, level: int, size: float) -> Part:
 def _values(study: Study, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
     if not isinstance(study.features, Panel):
         return study.features.numbers(columns)[rows].T.copy()
-    calls = study.features.calls.read(columns).take(rows, axis=1)
+    calls = study.features.calls.with_dosages(columns)[1].take(rows, axis=1)
     return np.where(calls < 0, np.float32(np.nan), calls.astype(np.float32))
 
 

@@ -135,7 +135,7 @@ class _Candidates:
         """In a cross, a point between two neighbours is a mix of them. They share one prior."""
         columns = columns[np.lexsort((bound.places[columns], bound.chromosome_numbers[columns]))]
         rows, along = np.arange(len(bound.subsets)), bound.along[columns]
-        x = bound.dosages(rows).centred(bound.read(columns))
+        x = bound.dosages(rows).centred(bound.read_dosages(columns))
         steps = np.clip(np.ceil(np.diff(along) / _STEP), 1, _MOST_STEPS).astype(int)
         steps = np.r_[np.where((np.diff(bound.places[columns]) == 1) & bound.is_cross, steps, 1), 1]
         before = np.repeat(np.arange(len(columns)), steps)
