@@ -164,7 +164,8 @@ def signal_table(result: Contents) -> pd.DataFrame:
     """`result.signals` as text that fits a console, row for row."""
     signals = result._part("signals")
     size, unit = position_scale(result)
-    spans = zip(signals.chromosome, signals.start, signals.end, strict=True)
+    leads = _column(signals, "position")
+    spans = zip(signals.chromosome, signals.start, signals.end, leads, strict=True)
     others = [few(_rivals(signal), 24) for signal in signals.itertuples()]
     columns = {
         "trait": signals.trait,
@@ -232,9 +233,11 @@ def _rivals(signal: Any) -> list[str]:
     return list(signal.features[1:]) if signal.lead in signal.features else []
 
 
-def _interval(chromosome: str | None, start: float, end: float, size: float) -> str:
-    if pd.isna(chromosome) or pd.isna(start):
+def _interval(chromosome: str | None, start: float, end: float, lead: float, size: float) -> str:
+    if pd.isna(chromosome):
         return ""
+    if pd.isna(start):
+        return f"none; lead at {chromosome}:{lead / size:.6g}"
     if size == 1:
         return f"{chromosome}:{start:g}-{end:g}"
     # Rounded outwards, so that what is shown holds all that the interval does.

@@ -56,9 +56,11 @@ def shared(bound: BoundModel, traces: list[Trace], traits: list[str]) -> pd.Data
     """Rows come in the order of the `traits`, and then of their signals."""
     order = {trait: number for number, trait in enumerate(traits)}
     traces = sorted(traces, key=lambda each: order[each.trait])
-    by_chromosome: dict[str | None, dict[int, Signal]] = {}
+    by_chromosome: dict[int, dict[int, Signal]] = {}
     for number, trace in enumerate(traces):
-        by_chromosome.setdefault(trace.signal.chromosome, {})[number] = trace.signal
+        lead = trace.signal.suspects.lead
+        own = bound.chromosome_numbers[lead] if isinstance(bound, BoundGenotypes) else 0
+        by_chromosome.setdefault(own, {})[number] = trace.signal
     found: dict[tuple[int, int], float] = {}
     for some in by_chromosome.values():
         if pairs := [(j, k) for j, k in _overlapping(some) if traces[j].trait != traces[k].trait]:
@@ -78,13 +80,14 @@ def _overlapping(signals: dict[int, Signal]) -> set[tuple[int, int]]:
         np.array([(s.start, s.end) for s in signals.values()]).T,
     )
     meet = np.triu((starts[:, None] <= ends) & (starts <= ends[:, None]), 1)
+    homes = np.array([str(signal.chromosome) for signal in signals.values()])
+    meet &= homes[:, None] == homes  # the model's chromosome may join several scaffolds
     listing: dict[int, list[int]] = {}
     for number, signal in signals.items():
-        for feature in signal.suspects.features[
-            signal.suspects.listed if signal.chromosome is None else []
-        ]:
+        for feature in signal.suspects.features[signal.suspects.listed]:
             listing.setdefault(feature, []).append(number)
     pairs = {pair for some in listing.values() for pair in combinations(some, 2)}
+    pairs = {(j, k) for j, k in pairs if np.isnan(signals[j].start + signals[k].start)}
     return pairs | {(numbers[j], numbers[k]) for j, k in np.argwhere(meet)}
 
 

@@ -80,10 +80,13 @@ def test_a_signal_has_an_interval_only_within_a_scaffold(panel_of):
 def test_isolates_with_no_map_give_candidates_and_no_interval():
     X = clones(120, 2000)
     causes = X.columns[X.mean().between(0.25, 0.75)][::20][:2]
-    result = flowselect.select(X, 2 * X[causes] + np.random.default_rng(1).normal(size=(120, 2)))
+    Y = 2 * X[causes] + np.random.default_rng(1).normal(size=(120, 2))
+    result = flowselect.select(X, Y.assign(again=Y[causes[0]]))
     listed = result.signals.groupby("trait").features.sum()
     assert all(cause in listed[cause] for cause in causes)
     assert result.signals.start.isna().all() and "by their linkage" in " ".join(result.notes)
+    assert "none; lead at 1:" in repr(result)
+    assert result.shared[["trait", "other_trait"]].iloc[0].tolist() == [causes[0], "again"]
 
 
 def test_states_that_say_nothing_leave_the_distances_finite():
