@@ -62,7 +62,7 @@ class Predictor(Terms):
 
     def as_bytes(self) -> bytes:
         """Arrays alone, so that R can keep them, and reading them runs no code."""
-        np.savez(file := io.BytesIO(), format=_FORMAT, **vars(self))
+        np.savez_compressed(file := io.BytesIO(), format=_FORMAT, **vars(self))
         return file.getvalue()
 
     @classmethod

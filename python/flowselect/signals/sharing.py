@@ -11,6 +11,7 @@ over j = k for one cause, and over all pairs for two, which are as likely before
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -23,7 +24,7 @@ from ..responses.genotypes.cause import LEAST_CHI_SQUARED
 from .signal import Signal
 
 COLUMNS = ["trait", "name", "other_trait", "other_name", "probability"]
-_CANDIDATES = 60  # of a signal
+_CANDIDATES = 24  # of a signal
 # Two causes are about this far apart beforehand, as −log r². It is some 30 cM in inbred lines.
 _APART = 2.0
 _STEP = 0.1  # between the points that stand for an untyped cause in a cross, in the same unit
@@ -46,10 +47,17 @@ class Trace:
     noise: np.ndarray  # what the lead leaves of those
     weights: np.ndarray
 
-    @property
+    @cached_property
+    def chances(self) -> np.ndarray:
+        """That each of its suspects is among the `candidates`, before that is cut off at one."""
+        roots = np.sqrt(self.signal.suspects.probabilities)
+        return _CANDIDATES * roots / roots.sum()
+
+    @cached_property
     def candidates(self) -> np.ndarray:
-        suspects = self.signal.suspects
-        return suspects.features[np.argsort(-suspects.probabilities, kind="stable")[:_CANDIDATES]]
+        """A systematic sample of the suspects, each of which stands for 1 / its chance of them."""
+        places = np.searchsorted(np.cumsum(self.chances), np.arange(_CANDIDATES) + 0.5)
+        return self.signal.suspects.features[np.unique(places)]
 
 
 def shared(bound: BoundModel, traces: list[Trace], traits: list[str]) -> pd.DataFrame:
@@ -106,6 +114,11 @@ class _Candidates:
         x = (x / (np.linalg.norm(x, axis=1, keepdims=True) + 1e-12)).astype(np.float32)
         self.r, squares = x @ x.T, x * x
         self.own = {k: np.isin(ends, each.candidates).any(0) for k, each in traces.items()}
+        self.chances = {}
+        for k, trace in traces.items():
+            by_feature = np.zeros(len(bound.originals))
+            by_feature[trace.signal.suspects.features] = trace.chances
+            self.chances[k] = by_feature[ends].max(0)
         self.z = {k: x @ t.values / np.sqrt(squares @ t.weights + 1e-12) for k, t in traces.items()}
         self.noise = {k: t.noise / (np.linalg.norm(t.noise) + 1e-30) for k, t in traces.items()}
 
@@ -123,9 +136,12 @@ class _Candidates:
         factors = (q * s**2 + 2 * crossed * s * t + p * t**2) / determinants - np.log(determinants)
         trust = 1 / (1 + (np.max(a**2) + np.max(b**2)) / left / _MISFIT)
         factors = np.exp(trust * (factors - factors.max()) / 2)
-        shares = self.shares[used]
+        shares = self.shares[used] / np.minimum(
+            (self.chances[first] + self.chances[second])[used], 1
+        )
         if self.along is None:  # two columns of a table are two causes
-            second_place = (1 - np.eye(len(used))) / max(len(used) - 1, 1)
+            second_place = (1 - np.eye(len(used))) * shares
+            second_place /= second_place.sum(1, keepdims=True) + 1e-300
         else:
             second_place = self._near(self.along[used], self.along[used]) * shares
             second_place /= self.totals[used, None]
