@@ -47,8 +47,9 @@ plot_effect <- function(x, name = NULL, trait = NULL, main = NULL) {
 
 draw_lead_values <- function(rows, signal) {
   places <- seq_len(nrow(rows))
-  allele <- if (is.na(signal$counted_allele)) "the counted allele" else signal$counted_allele
-  lead <- if (is.na(signal$frequency)) signal$lead else paste("Copies of", allele)
+  allele <- signal$counted_allele
+  lead <- if (is.na(allele)) "Counted alleles" else paste("Copies of", allele)
+  if (is.na(signal$frequency)) lead <- signal$lead
   graphics::par(mar = c(4, 4.4, 2.8, 0.5))
   graphics::plot(
     NA,
@@ -83,7 +84,7 @@ draw_effects <- function(rows, overall) {
   graphics::plot(
     NA,
     xlim = range(0, rows$effect - reach, rows$effect + reach), ylim = c(0.5, nrow(rows) + 0.5),
-    yaxt = "n", bty = "l", xlab = "Effect, with its 95% interval", ylab = ""
+    yaxt = "n", bty = "l", xlab = "Effect (95% interval)", ylab = ""
   )
   graphics::axis(2, places, labels, cex.axis = size, tcl = -0.2, mgp = c(3, 0.4, 0), gap.axis = -1)
   graphics::abline(v = c(0, overall), col = colours[c("light", "dark")], lty = 1:2)

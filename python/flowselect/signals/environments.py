@@ -20,8 +20,9 @@ def by_environment(
     effects: np.ndarray,
     errors: np.ndarray,
     apart: list[np.ndarray],
-) -> Iterator[tuple[float, pd.DataFrame]]:
-    """For each of a trait's signals: the p-value of one effect in all environments, and a table.
+) -> Iterator[tuple[float, pd.DataFrame, tuple[np.ndarray, np.ndarray] | None]]:
+    """For each of a trait's signals: the p-value of one effect in all environments, a table, and
+    if the differences show it better than the mean does, their trace; see `Sizes.trace`.
 
     `leads` is signals × rows, `effects` and `errors` are those of the trait's mean, and `apart`
     has the features that the polygenic term leaves out for each.
@@ -49,7 +50,7 @@ def by_environment(
             {"environment": np.array(trials.environments)[used], "samples": samples}
         )
         if used.sum() < 2 or np.isnan(effects[k]):
-            yield np.nan, table.assign(effect=effects[k], standard_error=errors[k])
+            yield np.nan, table.assign(effect=effects[k], standard_error=errors[k]), None
             continue
         Dx, xx = kinship.weighed(x.values[0]), kinship.squares(x.values)[0]
         kept = 1 - np.array([residuals.kinship.explained(x.rotated, r)[0] for r in ratios]) / xx
@@ -61,12 +62,18 @@ def by_environment(
         estimate, covariance = _least_squares(A, T, scales * null * x.values)
         chi_squared = estimate @ np.linalg.solve(covariance, estimate)
         covariance = _least_squares(A, T, scales * residuals.values * x.values)[1]
+        trace, excess = None, chi_squared - len(estimate) + 1
+        if excess > (effects[k] / errors[k]) ** 2:
+            direction = np.linalg.lstsq((null * x.values**2) @ null.T, T, rcond=None)[0]
+            z = direction @ T / np.sqrt(xx)
+            trace = direction @ null * np.sqrt(excess) / z, direction @ residuals.values
         yield (
             max(float(chdtrc(len(estimate), chi_squared)), SMALLEST_P),
             table.assign(
                 effect=effects[k] + free @ estimate,
                 standard_error=np.sqrt(errors[k] ** 2 + (free @ covariance * free).sum(1)),
             ),
+            trace,
         )
 
 

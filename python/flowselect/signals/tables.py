@@ -156,16 +156,19 @@ class Placer:
             sizes, families, vectors = size(model, fits.rows, signals)
             columns |= sizes
             tables["lead_values"] = self._lead_values(fits, model, suspects, sizes["effect"])
-            if self.tracing:
-                self._trace(trait, fits.rows, signals, vectors)
             tables |= {"family_effects": pd.concat(families)} if families else {}
             if interaction:
                 apart = fits.apart(np.arange(len(self.names)))
                 left_out = [np.flatnonzero(np.isin(apart, apart[s.features])) for s in suspects]
                 means = self._values(suspects, fits.rows), sizes["effect"], sizes["standard_error"]
-                p, effects = zip(*by_environment(interaction, *means, left_out), strict=True)
+                p, effects, traces = zip(
+                    *by_environment(interaction, *means, left_out), strict=True
+                )
                 named = (e.assign(name=n) for e, n in zip(effects, columns["name"], strict=True))
                 columns["environment_p_value"], tables["environment_effects"] = p, pd.concat(named)
+                vectors = [own or mean for own, mean in zip(traces, vectors, strict=True)]
+            if self.tracing:
+                self._trace(trait, fits.rows, signals, vectors)
         return tables | {"signals": pd.DataFrame(columns).reindex(columns=COLUMNS["signals"])}
 
     def _lead_values(

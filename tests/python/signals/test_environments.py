@@ -70,3 +70,9 @@ def test_the_null_law_holds_where_a_marker_varies_in_two_environments_only():
         d = rng.choice([-1.0, 1.0], (2000, 500)) * varies
         p = interaction_test(d, d * d, residuals, kinship.columns(d).rotated).p
         assert np.mean(p < 0.05) == pytest.approx(0.05, abs=0.015)
+
+
+def test_a_crossover_that_traits_share_is_compared_by_its_differences(trial):
+    result, _, crossover = trial
+    own = result.signals[crossover][["trait", "name"]]
+    assert result.shared.merge(own).probability.median() > 0.8
