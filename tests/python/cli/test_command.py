@@ -49,6 +49,22 @@ def run(inputs, tmp_path, monkeypatch, capsys):
     return run
 
 
+def test_records_give_effects_by_environment_and_predictions(run, tmp_path):
+    oil = pd.read_csv(tmp_path / "traits.csv", index_col=0)[["oil"]]
+    noise = np.random.default_rng(1).normal(size=(len(oil), 1))
+    pd.concat([oil.assign(site="A"), (oil + noise).assign(site="B")]).to_csv(
+        tmp_path / "traits.csv"
+    )
+    assert run(f"{SELECT} --environment site --predict panel.csv")[0] == 0
+    effects, predicted = (
+        pd.read_csv(tmp_path / "run" / f"{name}.tsv", sep="\t")
+        for name in ("environment_effects", "predictions")
+    )
+    assert effects.effect[:2].tolist() == pytest.approx([2, 2], abs=0.4)
+    assert predicted.set_index("id").oil.corr(oil.oil) > 0.7
+    assert "Effects on oil by environment" in (tmp_path / "run" / "report.html").read_text("utf-8")
+
+
 def test_files_become_a_report_that_names_the_gene(run, tmp_path):
     status, printed, _ = run(f"{SELECT} --genes genes.gff3 --fdr 0.2")
     assert status == 0
