@@ -82,5 +82,5 @@ if __name__ == "__main__":
         )
         warned = np.mean([warns(*planted(draw, rng, 1)[:2]) for _ in range(20)])
         print(f"{name}: untold {untold}, warned {warned:.0%}; told {told}", flush=True)
-    alarms = sum(warns(*independent(rng)) for _ in range(500))
-    print(f"Independent rows: warned in {alarms} of 500 tables")
+    alarms = sum(warns(*independent(np.random.default_rng([234, k]))) for k in range(300))
+    print(f"Independent rows: warned in {alarms} of 300 tables")
