@@ -23,8 +23,8 @@ from .stepwise import DOMINANT, Effect, Given, Regression
 from .untyped import REACH, UNLINKED, Proxies, UntypedCause, unbroken_block
 
 # The prior of an untyped cause only approximates a real variant, so its likelihood is tempered: by
-# a half where the χ² that the panel's proxies leave unexplained reaches this.
-_MISFIT = 100
+# a half where χ²·(1 − r²)² reaches this, for the r² of the panel's proxies.
+_MISFIT = 20
 # A real variant is often close to one marker, which a normal prior then puts it beside, however
 # far away that is. So its place is blurred by this share of the distance to a proxy,
 _BLUR = 0.35
@@ -141,9 +141,9 @@ class _Locus:
         markers, evidence, size = self.regression.markers, self.evidence, len(self.places)
         typed, untyped = on_one_scale(self._typed_factors(), evidence.untyped)
         chances = typed / typed.sum()
-        trust = 1 / (1 + self.prior.variance * (1 - self.prior.proxies.r2) / _MISFIT)
+        trust = 1 / (1 + self.prior.variance * (1 - self.prior.proxies.r2) ** 2 / _MISFIT)
         typed, untyped = typed**trust, untyped**trust
-        blurred = self._blurred(typed, untyped)
+        blurred = self._blurred(typed, untyped) * self.prior.proxies.tagged
         first = self.places[0] - REACH  # the marker after the first of those gaps
         start, stop = max(first, 0), min(first + len(blurred) - 1, len(markers))
         by_gap = np.bincount(np.clip(first + np.arange(len(blurred)), start, stop) - start, blurred)

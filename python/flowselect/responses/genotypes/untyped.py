@@ -22,6 +22,7 @@ UNLINKED = 0.05  # added to |r|, for a marker of the cause's haplotypes that lac
 _MOST_TERMS = 80
 _HOPEFUL = 0.25  # a gap is tried if a marker within reach has this share of the best χ²
 _REACH_SHARE = 0.7  # of the distance to a proxy; fitted to hidden markers of three panels
+_TAGGED = 0.4  # an r² that chance and ancestry alone seldom give
 _LIKE_THE_LEAD = 32
 _LEFTOVER_QUANTILE = 0.9
 _UNBROKEN = 0.2  # the share of their usual variance that carriers keep within a block
@@ -35,7 +36,8 @@ class Proxies:
 
     distances: np.ndarray
     weights: np.ndarray  # by how well those stand for them; they sum to one
-    r2: float  # its mean
+    r2: float  # of those proxies, on average
+    tagged: float  # the share of them that have a real proxy
     # Markers × distances from the proxy: the most χ² that any marker so far away or further adds to
     # the proxy's, as a share of it.
     leftovers: np.ndarray
@@ -66,7 +68,11 @@ class Proxies:
             leftovers, (places[: len(hidden), None], np.abs(proxies[:, None] - places)), added
         )
         leftovers = np.maximum.accumulate(leftovers[:, ::-1], axis=1)[:, ::-1]
-        return cls(distances, best[:, 0] ** 2 / np.sum(best**2), float(np.mean(best**2)), leftovers)
+        # A variant with no real proxy gives no signal, so its chance partner's distance is moot.
+        r2 = best[:, 0] ** 2
+        tagged = np.minimum(r2 / _TAGGED, 1) ** 4
+        weights = r2 * tagged / np.sum(r2 * tagged)
+        return cls(distances, weights, float(weights @ r2), float(tagged.mean()), leftovers)
 
     def leftover(self, distance: int) -> float:
         """What nine in ten of them leave, at most, at this distance from their proxies."""
