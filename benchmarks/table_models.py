@@ -73,7 +73,7 @@ def one_draw(table: str, rng: Rng) -> list[dict]:
         result = flowselect.select(X, Y, model=model)
         figures = {"flows": model.name == "flow", "loss": model.log_loss(fresh)}
         figures |= dict(zip(("fdr", "power"), rates(result.table, causes), strict=True))
-        figures["warned"] = any("false discovery rate may" in each for each in result.warnings)
+        figures["warned"] = any("badly" in each for each in result.warnings)
         found.append({"table": table, "model": asked, **figures, "seconds": seconds})
     return found
 

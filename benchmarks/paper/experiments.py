@@ -76,11 +76,11 @@ def _whole_runs(methods: Methods, name: str) -> list[dict]:
 
 
 def p_values_of_select(X: np.ndarray, Y: np.ndarray, **options: Any) -> tuple[np.ndarray, bool]:
-    """Responses × features, and whether the run warned of its false discovery rate."""
+    """Responses × features, and whether the run warned that its model fits badly."""
     traits = pd.DataFrame(Y).add_prefix("y")
     result = flowselect.select(X, traits, **options)
     p_values = result.table.pivot(index="trait", columns="name", values="p_value")
-    warned = any("false discovery rate may" in message for message in result.warnings)
+    warned = any("badly" in message for message in result.warnings)
     return p_values.loc[traits.columns, [f"x{j}" for j in range(X.shape[1])]].to_numpy(), warned
 
 
