@@ -37,16 +37,22 @@ def nam_result(nam):
     return flowselect.select(nam.geno, nam.pheno, 0.2, resolution=[1e7, 2.5e7], model="hmm")
 
 
+# With no trees and no placebo, only the feature model protects the test.
+UNGUARDED = {"test": "distilled", "predictor": "ridge"}
+
+
 def test_a_wrong_model_warns_and_inflates_the_fdr(clustered):
     with pytest.warns(FlowselectWarning, match=r"badly.*'x\d+'"):
-        result = flowselect.select(clustered, clustered.x0 + clustered.x7, model="gaussian")
+        y = clustered.x0 + clustered.x7
+        result = flowselect.select(clustered, y, model="gaussian", **UNGUARDED)
     with pytest.warns(FlowselectWarning) as caught:
         calibration = calibrate(clustered, result)
     assert "The FDR is inflated" in str(caught[0].message)
     worst = calibration.fdr.set_index("scenario").loc["interacting"]
     assert worst.inflated
     assert worst.fdr > 2 * worst.target
-    assert [text.get_text() for text in calibration.plot().axes[0].texts] == ["inflated"]
+    marks = [text.get_text() for text in calibration.plot().axes[0].texts]
+    assert marks == ["inflated"] * calibration.fdr.inflated.sum()
 
 
 def test_so_does_a_model_that_ignores_correlation():
@@ -54,7 +60,7 @@ def test_so_does_a_model_that_ignores_correlation():
     X = rng.multivariate_normal(np.zeros(15), toeplitz(0.9 ** np.arange(15)), 1500)
     independent = flowselect.fit(rng.permuted(X, axis=0), "gaussian")
     with pytest.warns(FlowselectWarning) as caught:
-        calibration = calibrate(X, independent)
+        calibration = calibrate(X, independent, **UNGUARDED)
     assert calibration.fdr.inflated.any()
     assert any("badly" in str(warning.message) for warning in caught)
 
