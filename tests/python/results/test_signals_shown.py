@@ -43,7 +43,7 @@ def test_the_printout_has_warnings_then_signals_and_no_internals(make_result, ge
     result = with_genes(make_result(), genes)
     text = words(repr(result))
     assert text.startswith("Warnings: - The model fits badly.")
-    assert "m150 Gm02:4.850-5.350 T 0.31 +9.00 0.25 12.5% 1e-18 first, second +1" in text
+    assert "m150 Gm02:4.850-5.350 T 0.31 +9.00 0.25 12.5% 1e-20 1e-18 first, second +1" in text
     for part in (
         "2 signals for oil",
         "No signal for height",
