@@ -196,6 +196,8 @@ def _causes(search: _Search, window: Window) -> tuple[list[list[Cause]], np.ndar
     if states is not None:
         distances, families = search.dosages.distances(window), search.dosages.family_numbers
         candidates = Candidates.of(markers, states, distances, kinship, families)
+    elif not np.array_equal(plain := search.dosages.plain(window), values):
+        markers.unimputed = plain
     for model in search.models:
         stop_if_asked()
         apart = model.without(markers.columns, kinship)

@@ -10,7 +10,7 @@ from .hmm import HiddenMarkov
 from .placement import centred, heterozygous
 from .windows import Window
 
-_FEW_GAPS = 0.1  # a window with no more has them at the mean, which spares it a pass of the HMM
+_FEW_GAPS = 0.02  # a window with no more has them at the mean, which spares it a pass of the HMM
 
 
 @dataclass

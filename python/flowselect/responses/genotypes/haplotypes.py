@@ -31,6 +31,7 @@ _BLUR = 0.35
 _BY_PROXY = 0.3  # and with this chance it is as far from a typed peak as markers are from proxies
 _NOISE = 1.5  # of a z-score, that a leftover may have gained by chance
 _NEAREST, _STRONGEST = 160, 160  # markers of a locus: by linkage and distance, and by their χ²
+_REFILLED = 64
 _REWEIGHED = 24  # markers of a locus that get the outcome's own likelihood
 
 
@@ -139,7 +140,7 @@ class _Locus:
 
     def cause(self) -> Cause:
         markers, evidence, size = self.regression.markers, self.evidence, len(self.places)
-        typed, untyped = on_one_scale(self._typed_factors(), evidence.untyped)
+        typed, untyped = on_one_scale(self._typed_factors() + self._either_fill(), evidence.untyped)
         chances = typed / typed.sum()
         trust = 1 / (1 + self.prior.variance * (1 - self.prior.proxies.r2) ** 2 / _MISFIT)
         typed, untyped = typed**trust, untyped**trust
@@ -178,6 +179,20 @@ class _Locus:
         shares = np.full(len(self.places), min(np.median(own), 1))
         shares[best] = own
         return evidence.typed + 0.5 * (shares - 1) * evidence.chi_squared
+
+    def _either_fill(self) -> np.ndarray:
+        """What the best markers' log Bayes factors gain if their gaps may as well be at the mean.
+        A call can fail because the sample is unlike others there, which misleads the HMM."""
+        markers, model = self.regression.markers, self.given.model
+        gains, best = np.zeros(len(self.places)), np.argsort(-self.evidence.typed)[:_REFILLED]
+        if markers.unimputed is not None:
+            own = self.places[best]
+            imputed, plain = (
+                (x.values @ model.Py) ** 2 / model.xPx(x) / model.noise
+                for x in (markers.terms[own], model.W.kinship.columns(markers.unimputed[own]))
+            )
+            gains[best] = self.evidence.chi_squared[best] / 2 * (plain - imputed) / (imputed + 1)
+        return np.logaddexp(0, gains) - np.log(2)
 
     def _blurred(self, typed: np.ndarray, untyped: np.ndarray) -> np.ndarray:
         """The likelihood of an untyped cause by gap, with `REACH` more gaps on each side."""

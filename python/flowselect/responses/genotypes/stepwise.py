@@ -23,6 +23,7 @@ class Markers:
 
     columns: np.ndarray  # of the panel
     terms: Columns
+    unimputed: np.ndarray | None = None  # the terms with gaps at the mean, if these differ
 
     def __len__(self) -> int:
         return len(self.columns)
