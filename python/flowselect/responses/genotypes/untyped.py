@@ -22,7 +22,8 @@ UNLINKED = 0.05  # added to |r|, for a marker of the cause's haplotypes that lac
 _MOST_TERMS = 80
 _HOPEFUL = 0.25  # a gap is tried if a marker within reach has this share of the best χ²
 _REACH_SHARE = 0.7  # of the distance to a proxy; fitted to hidden markers of three panels
-_TAGGED = 0.4  # an r² that chance and ancestry alone seldom give
+# A real proxy has an r² that chance and ancestry seldom give, or is worth rows enough for a signal.
+_TAGGED, _TAGGED_ROWS = 0.4, 150
 _LIKE_THE_LEAD = 32
 _LEFTOVER_QUANTILE = 0.9
 _UNBROKEN = 0.2  # the share of their usual variance that carriers keep within a block
@@ -70,7 +71,7 @@ class Proxies:
         leftovers = np.maximum.accumulate(leftovers[:, ::-1], axis=1)[:, ::-1]
         # A variant with no real proxy gives no signal, so its chance partner's distance is moot.
         r2 = best[:, 0] ** 2
-        tagged = np.minimum(r2 / _TAGGED, 1) ** 4
+        tagged = np.minimum(r2 / min(_TAGGED, _TAGGED_ROWS / dosages.shape[1]), 1) ** 4
         weights = r2 * tagged / np.sum(r2 * tagged)
         return cls(distances, weights, float(weights @ r2), float(tagged.mean()), leftovers)
 
