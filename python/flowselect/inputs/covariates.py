@@ -22,6 +22,7 @@ from .formats.common import Side
 from .sheets.cells import date_text
 
 _ROWS_PER_LABEL = 10  # dates that repeat this often are those of batches
+_UNMARKED = "(reference)"
 _GROUPING_NAME = re.compile(
     r"(?<![a-z])(fam|fid|batch|block|site|pop|env|plate|group|loc|cage|cluster|cent(er|re)|"
     r"hospital|clinic|cohort|study|trial|herd|litter|lane|rep)",
@@ -125,6 +126,20 @@ def factor_levels(table: pd.DataFrame) -> Iterator[np.ndarray]:
         own = [column for column in dummies if column in table]
         levels = np.array([reference, *map(dummies.get, own)], object)
         yield levels[(table[own].to_numpy() @ np.arange(1, len(levels))).astype(int)]
+
+
+def coded_factors(table: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Likewise for factors that the user coded: columns of 0 and 1 that exclude each other. A level
+    is named for its column, and a factor for its first."""
+    dummies = {column for _, own in table.attrs.get("factors", {}).values() for column in own}
+    found: dict[str, np.ndarray] = {}
+    for name, column in table.items():
+        if name not in dummies and column.isin([0, 1]).all():
+            marked = column.to_numpy() == 1
+            homes = [key for key, own in found.items() if (own[marked] == _UNMARKED).all()]
+            unmarked = np.full(len(marked), _UNMARKED, object)
+            found.setdefault(homes[0] if homes else str(name), unmarked)[marked] = str(name)
+    return found
 
 
 def _note_numbered(name: str, n_values: int, n_samples: int, notes: list[str]) -> None:

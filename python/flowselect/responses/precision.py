@@ -14,7 +14,7 @@ from scipy.special import fdtrc
 
 from ..core.study import Study, Trait
 from ..core.words import listing
-from ..inputs.covariates import factor_levels
+from ..inputs.covariates import coded_factors, factor_levels
 from ..patterns.records import WORTH_WEIGHTS, gain, relative
 from .fixed import covariate_terms, orthonormal
 from .kinds import outcomes
@@ -84,6 +84,9 @@ def _groupings(covariates: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
     for name, levels in zip(factors, factor_levels(covariates), strict=True):
         yield name, pd.factorize(levels)[0]
     dummies = {column for _, own in factors.values() for column in own}
+    for name, levels in coded_factors(covariates).items():
+        dummies |= set(levels)
+        yield name, pd.factorize(levels)[0]
     for name, column in covariates.drop(columns=list(dummies), errors="ignore").items():
         cuts = column.unique()
         cuts = np.sort(cuts) if len(cuts) <= _BINS else column.quantile(np.arange(_BINS) / _BINS)

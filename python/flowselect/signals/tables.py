@@ -258,7 +258,7 @@ class Placer:
                     name=self.names[leads[k]], raising_parent=parents
                 )
         tables, traces = (
-            [families[k] for k in sorted(families)],
+            [families[k].sort_values("family") for k in sorted(families)],
             [*map(vectors.__getitem__, sorted(vectors))],
         )
         return dict(zip(_SIZES, found, strict=True)), tables, traces
@@ -272,7 +272,7 @@ class Placer:
     def _families(self) -> tuple[np.ndarray, np.ndarray]:
         """Each family's name and label. One that was found is named for its first member, and
         labelled by how most of its members' IDs begin, if that tells it from the others."""
-        numbers, names = pd.factorize(self.bound.families, sort=True)
+        numbers, names = pd.factorize(self.bound.families)
         samples = pd.Series(self.bound.study.features.samples)
         if not np.isin(names, samples).all():
             return names, names

@@ -11,7 +11,7 @@ import pandas as pd
 from ...core.arrays import spread
 from ...core.study import MISSING, Panel
 from ...inputs.calls import as_floats
-from ...inputs.covariates import factor_levels
+from ...inputs.covariates import coded_factors, factor_levels
 from ...samplers.blocks import Block, Conditionals, Tally
 from ...samplers.candidates import Candidates
 from ..bound import BoundModel, Chunk, Sampler, Sampling
@@ -87,7 +87,8 @@ class BoundGenotypes(BoundModel):
                 return None
         if not np.ptp(found):
             return None
-        for given in factor_levels(self.study.covariates):
+        covariates = self.study.covariates
+        for given in (*factor_levels(covariates), *coded_factors(covariates).values()):
             if (
                 pd.crosstab(given, found).max(axis=1).sum()
                 > _SAME_FAMILIES * len(found)
@@ -122,7 +123,7 @@ class BoundGenotypes(BoundModel):
 
     @cached_property
     def family_numbers(self) -> np.ndarray | None:
-        return None if self.families is None else pd.factorize(self.families, sort=True)[0]
+        return None if self.families is None else pd.factorize(self.families)[0]
 
     def dosages(self, rows: np.ndarray) -> Dosages:
         models, families = (

@@ -155,7 +155,7 @@ def _choose(
     panel: Panel, layout: list[np.ndarray], recipes: list[_Recipe], options: Options, runner: Runner
 ) -> tuple[_Recipe, dict[str, float]]:
     columns, pilot = _pilot(panel, layout, _PILOT_MARKERS, _PILOT_STRETCHES)
-    trials = runner.map("Comparing feature models", _try_on_pilot, pilot, recipes)
+    trials = _trials(runner, "Comparing feature models", pilot, recipes)
     scores = {recipe.label: trial.loss for recipe, trial in zip(recipes, trials, strict=True)}
     # A cross is mapped by its parents' alleles, which another model must clearly beat. Where
     # markers are hardly linked, no model gains much, and the margin is a share of that gain.
@@ -164,11 +164,11 @@ def _choose(
     best = np.argmin([scores[each.label] - margin * (each.hmm == "family") for each in recipes])
     hmm, trial, flow = recipes[best], trials[best], replace(recipes[best], flow=True)
     if options.model == "flow" or hmm.paper:
-        [trial] = runner.map("Trying a flow", _try_on_pilot, pilot, [flow])
+        [trial] = _trials(runner, "Trying a flow", pilot, [flow])
         return flow, {flow.label: trial.loss}
     # A flow costs seconds even to try, so a regression first shows whether it has room to win.
     if options.model == "auto" and trial.gain > _FLOW_MARGIN and _flow_is_affordable(hmm):
-        scores[flow.label] = runner.map("Trying a flow", _try_on_pilot, pilot, [flow])[0].loss
+        scores[flow.label] = _trials(runner, "Trying a flow", pilot, [flow])[0].loss
     if scores.get(flow.label, np.inf) < (1 - _FLOW_MARGIN) * trial.loss:
         return flow, scores
     if hmm.hmm != "family" and hmm.shape[0] >= _FEWEST_FOR_LONG_RANGE:
@@ -200,9 +200,7 @@ def _with_haplotypes(
         return recipe
     recipes = [replace(recipe, haplotypes=count) for count in _HAPLOTYPES]
     pilot = _pilot(panel, layout, _LONG_PILOT_MARKERS, 2)[1]
-    losses = [
-        each.loss for each in runner.map("Counting haplotypes", _try_on_pilot, pilot, recipes)
-    ]
+    losses = [each.loss for each in _trials(runner, "Counting haplotypes", pilot, recipes)]
     return recipes[np.argmax(np.array(losses) < (1 + _HAPLOTYPE_MARGIN) * min(losses))]
 
 
@@ -214,6 +212,11 @@ def _split(recipe: _Recipe) -> list[np.ndarray]:
     """The rows that test a model on the pilot, and those that train it."""
     order = np.random.default_rng([recipe.seed, 1]).permutation(recipe.shape[0])[:_TRAINING_ROWS]
     return np.split(order, [min(500, len(order) // 5)])
+
+
+def _trials(runner: Runner, stage: str, pilot: np.ndarray, recipes: list[_Recipe]) -> list[_Trial]:
+    """A checkpoint gives a tuple back as a list."""
+    return [_Trial(*each) for each in runner.map(stage, _try_on_pilot, pilot, recipes)]
 
 
 def _try_on_pilot(calls: np.ndarray, recipe: _Recipe) -> _Trial:
