@@ -17,7 +17,7 @@ export RETICULATE_PYTHON := $(CURDIR)/$(VENV)/bin/python
 export R_LIBS := $(CURDIR)/$(R_LIBRARY)$(if $(R_LIBS),:$(R_LIBS))
 export LANG := $(if $(filter-out C POSIX,$(LANG)),$(LANG),C.UTF-8)
 
-.PHONY: demo test bench lint test-python test-r check-r man setup setup-test clean
+.PHONY: demo test bench lint test-python test-most test-inference test-r check-r man setup setup-test clean
 ifndef SIDE_BY_SIDE
 .NOTPARALLEL:
 endif
@@ -25,11 +25,11 @@ endif
 demo: setup
 	Rscript demo/nam.R build/demo.png
 
-# The Python tests take one core and the other steps the second. Each prints when it ends.
+# Most Python tests take one core and the other steps the second. Each prints when it ends.
 test: setup-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(MAKE) SIDE_BY_SIDE=1 --jobs=2 --keep-going \
 		--output-sync=target --no-print-directory --assume-old=setup-test \
-		test-python lint test-r check-r
+		test-most lint test-r check-r test-inference
 
 bench: setup
 	.ci/apt-install gemma time
@@ -41,8 +41,13 @@ lint: setup-test
 	$(VENV)/bin/mypy
 	Rscript .ci/lint.R
 
-test-python: setup-test
-	$(VENV)/bin/python -m pytest
+test-python: test-most test-inference
+
+test-most: setup-test
+	$(VENV)/bin/python -m pytest --ignore=tests/python/inference
+
+test-inference: setup-test
+	$(VENV)/bin/python -m pytest tests/python/inference
 
 test-r: setup-test
 	Rscript -e 'testthat::test_local(load_package = "installed", reporter = "check")'
