@@ -1,6 +1,6 @@
 """What each safeguard buys: turn it off, and score the same planted traits again.
 
-python benchmarks/safeguards.py [name ...]      prints the table of docs/accuracy.md
+python benchmarks/safeguards.py [name ...]
 """
 
 import sys
