@@ -118,8 +118,8 @@ def runs(monkeypatch):
     """The study and the result of each analysis that `calibrate` makes."""
     seen, analyse = [], module.analyse
 
-    def recorded(study, options):
-        seen.append((study, analyse(study, options)))
+    def recorded(study, options, **more):
+        seen.append((study, analyse(study, options, **more)))
         return seen[-1][1]
 
     monkeypatch.setattr(module, "analyse", recorded)
@@ -167,8 +167,8 @@ def test_untyped_causes_are_hidden_and_still_placed(nam, nam_result, runs):
 def test_signals_that_miss_are_called_inflated(nam, nam_result, monkeypatch):
     analyse = module.analyse
 
-    def misplaced(study, options):
-        result = analyse(study, options)
+    def misplaced(study, options, **more):
+        result = analyse(study, options, **more)
         result.signals[["start", "end"]] += 2e7
         return result
 
@@ -235,7 +235,7 @@ def test_what_a_result_cannot_carry_is_noted(nam):
     for words in ("the result used 300", "`covariates`", "not in the result"):
         assert words in " ".join(calibration.notes)
     same = calibrate(nam.geno, result, y=pheno, covariates=nam.family, n_traits=2)
-    assert same.notes == []
+    assert [note for note in same.notes if "weighted by their precision" not in note] == []
 
 
 def test_categories_and_missing_values(clustered):

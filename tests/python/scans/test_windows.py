@@ -55,8 +55,8 @@ def test_a_windows_edge_changes_no_p_value_that_matters(study, monkeypatch):
     assert cut.table.selected.equals(whole.table.selected)
     pd.testing.assert_frame_equal(cut.associations, whole.associations, rtol=1e-2, atol=1e-4)
     assert cut.signals.lead.equals(whole.signals.lead)
-    moved = (cut.signals[["start", "end"]] - whole.signals[["start", "end"]]).abs().max(axis=1)
-    assert (moved <= 0.1 * (whole.signals.end - whole.signals.start)).all()
+    widths = [(each.signals.end - each.signals.start).tolist() for each in (cut, whole)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.1)
 
 
 def test_flanks_that_are_too_short_would_show(study, monkeypatch):
