@@ -48,6 +48,15 @@ def test_typing_only_the_extremes_still_finds_the_cause(panel_of):
     assert result.family_effects.empty and "extreme values" in result.notes[-1]
 
 
+def test_a_backcross_with_gaps_is_placed_alike_in_either_coding(panel_of):
+    X, markers = panel_of("backcross", 300, 3, 21, 5)
+    y = traits_of(1.2 * X.m30, 1, 4)[:, 0]
+    X = X.mask(np.random.default_rng(5).random(X.shape) < 0.3)
+    inbred, as_calls = (flowselect.select(x, y, markers=markers).signals for x in (2 * X, X + 1))
+    assert inbred.lead[0] == as_calls.lead[0] == "m30"
+    assert as_calls.effect[0] == pytest.approx(2 * inbred.effect[0], rel=0.1)
+
+
 def test_dominance_is_that_of_a_regression_and_counts_as_explained(panel_of):
     X, markers = panel_of("f2", 600)
     y = traits_of(0.3 * X.m40 + 1.2 * (X.m40 == 1), 1, 3)[:, 0]

@@ -28,6 +28,7 @@ from .windows import LONGEST_FLANK, SHORTEST_FLANK, Window
 
 OUTBRED = 0.5  # the most inbreeding: selfing for one generation
 _MAIN_AXES, _ROWS_PER_MAIN_AXIS = 5, 300  # their products then take under 1% of the rows' worth
+_BACKCROSS = 0.2  # the share of its markers with both homozygotes: those on X, and miscalls
 _SAME_FAMILIES = 0.8  # the share of rows on which two partitions agree
 _JOINT_DRAWS = 16
 
@@ -73,8 +74,12 @@ class BoundGenotypes(BoundModel):
 
     @cached_property
     def outbred(self) -> bool:
-        """Whether heterozygotes are common enough for dominance to be worth a test."""
-        return self.panel.ploidy == 2 and inbreeding(self._runs[1]) < OUTBRED
+        """Whether heterozygotes are common enough for dominance to be worth a test. In a backcross,
+        whose markers lack one homozygote, it is the dosage over again."""
+        calls = self._runs[1]
+        if self.is_cross and np.mean((calls == 0).any(1) & (calls == 2).any(1)) < _BACKCROSS:
+            return False
+        return self.panel.ploidy == 2 and inbreeding(calls) < OUTBRED
 
     @cached_property
     def families(self) -> np.ndarray | None:  # type: ignore[override]
